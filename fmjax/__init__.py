@@ -1,0 +1,1 @@
+"""Cross-border FM spectrum coordination in JAX."""

@@ -1,0 +1,1 @@
+"""Scenarios: their tables, schema, checks, reading and writing."""
