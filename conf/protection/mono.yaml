@@ -1,0 +1,7 @@
+# Meant to be ITU-R BS.412-9 (mono, 75 kHz deviation, rural), but not checked against its text.
+offsets_khz: [0, 25, 50, 75, 100, 125, 150, 175, 200, 225, 250, 275, 300, 325, 350, 375, 400]
+steady_db: [36, 31, 24, 16, 12, 9.5, 8, 7, 6, 4.5, 2, -2, -7, -11.5, -15, -17.5, -20]
+tropo_db: [28, 27, 22, 16, 12, 9.5, 8, 7, 6, 4.5, 2, -2, -7, -11.5, -15, -17.5, -20]
+min_field_dbuvm: 48
+max_offset_khz: 200
+foreign_at_home: true

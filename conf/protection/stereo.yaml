@@ -1,0 +1,7 @@
+# Meant to be ITU-R BS.412-9 (stereo, 75 kHz deviation, rural), but not checked against its text.
+offsets_khz: [0, 25, 50, 75, 100, 125, 150, 175, 200, 225, 250, 275, 300, 325, 350, 375, 400]
+steady_db: [45, 51, 51, 45, 33, 24.5, 18, 11, 7, 4.5, 2, -2, -7, -11.5, -15, -17.5, -20]
+tropo_db: [37, 43, 43, 37, 25, 18, 14, 10, 7, 4.5, 2, -2, -7, -11.5, -15, -17.5, -20]
+min_field_dbuvm: 54
+max_offset_khz: 200
+foreign_at_home: true

@@ -1,0 +1,54 @@
+"""The figures that a run reports."""
+
+from collections import Counter
+
+import numpy as np
+from jaxtyping import Float64
+
+from fmjax.model.problem import Problem
+from fmjax.model.settings import power_factor
+
+
+def figures(problem: Problem, reduction_db: Float64[np.ndarray, " transmitters"]) -> dict[str, float]:
+    """Counts and sums for one plan: the `before` or `after` block of a summary."""
+    reduction_db = np.asarray(reduction_db, np.float64)
+    reception = problem.reception(reduction_db)
+    pixels = {
+        "protected": problem.point_pixel[reception.protected],
+        "covered": problem.pair_pixel[reception.covered],
+        "lost": problem.pair_pixel[problem.today.covered & ~reception.covered],
+    }
+    found: dict[str, float] = {name: len(pixel) for name, pixel in pixels.items()}
+    found |= {
+        "covered_nominal": int(reception.covered_nominal.sum()),
+        "stations_reduced": int((reduction_db > 0).sum()),
+        "phi_foreign": reception.phi_foreign,
+        "phi_home": reception.phi_home,
+        "phi_power": float((1 - power_factor(reduction_db)).sum()),
+    }
+    if "population" in problem.scenario.pixels:
+        people = problem.scenario.pixels["population"].to_numpy(float)
+        found |= {f"{name}_people": float(people[pixel].sum()) for name, pixel in pixels.items()}
+    return found
+
+
+def bounds(problem: Problem) -> dict[str, int]:
+    """How many rows there are, and how many service points any plan could protect."""
+    return {
+        "service_points": len(problem.point_pixel),
+        "home_pairs": len(problem.pair_pixel),
+        "protected_all_off": int(problem.reception_at(1.0 - problem.scenario.controllable).protected.sum()),
+        "protected_reachable": int(problem.reception(problem.deepest_db).protected.sum()),
+    }
+
+
+def links_per_offset(problem: Problem) -> dict[int, int]:
+    """Links from a controllable transmitter to a service point that hears it, by offset in kHz."""
+    frequency_khz, controllable = problem.scenario.frequency_khz, problem.scenario.controllable
+    links: Counter[int] = Counter()
+    for channel in problem.channels:
+        heard = np.count_nonzero(channel.point_nuisance, axis=1) * controllable[channel.transmitters]
+        offset_khz = np.abs(frequency_khz[channel.transmitters] - channel.frequency_khz)
+        for offset in np.unique(offset_khz[heard > 0]):
+            links[int(offset)] += int(heard[offset_khz == offset].sum())
+    return dict(sorted(links.items()))

@@ -1,0 +1,89 @@
+"""A scenario under planning rules: what every solver, figure and report works from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Float64, Int32, Int64
+
+from fmjax.errors import InputError
+from fmjax.model.channels import Channel, build_channels
+from fmjax.model.reception import Reception, receive
+from fmjax.model.settings import Limits, Protection, power_factor
+from fmjax.scenario.scenario import Scenario
+
+
+def deepest_cuts_db(scenario: Scenario, limits: Limits) -> Float64[np.ndarray, " transmitters"]:
+    """The deepest cut allowed for each transmitter: zero for foreign and locked ones."""
+    own_db = scenario.transmitters["max_reduction_db"].to_numpy(float)
+    return np.where(scenario.controllable, np.fmin(own_db, limits.max_reduction_db), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Service points and home pairs are numbered channel by channel. A plan has a reduction for every transmitter."""
+
+    scenario: Scenario
+    protection: Protection
+    limits: Limits
+
+    @cached_property
+    def channels(self) -> tuple[Channel, ...]:
+        """The rows of each frequency, with all that they hear."""
+        return build_channels(self.scenario, self.protection)
+
+    @property
+    def transmitter_count(self) -> int:
+        """Home and foreign together, which is the length of a plan."""
+        return len(self.scenario.transmitters)
+
+    @cached_property
+    def deepest_db(self) -> Float64[np.ndarray, " transmitters"]:
+        """The deepest cut allowed, which need not lie on the step grid."""
+        return deepest_cuts_db(self.scenario, self.limits)
+
+    @cached_property
+    def deepest_level(self) -> Int64[np.ndarray, " transmitters"]:
+        """The deepest level of `limits.levels_db` allowed; a transmitter can move where this is above zero."""
+        return self.limits.level_within(self.deepest_db)
+
+    @cached_property
+    def point_service(self) -> Int64[np.ndarray, " points"]:
+        """The foreign transmitter that each service point wants."""
+        return np.concatenate([channel.point_service for channel in self.channels])
+
+    @cached_property
+    def point_pixel(self) -> Int32[np.ndarray, " points"]:
+        """The pixel of each service point."""
+        return np.concatenate([channel.point_pixel for channel in self.channels])
+
+    @cached_property
+    def pair_pixel(self) -> Int32[np.ndarray, " pairs"]:
+        """The pixel of each home pair."""
+        return np.concatenate([channel.pair_pixel for channel in self.channels])
+
+    @cached_property
+    def channel_rows(self) -> tuple[tuple[slice, slice], ...]:
+        """Where each channel's service points and home pairs lie among all of them."""
+        points = np.cumsum([0, *(len(channel.point_pixel) for channel in self.channels)])
+        pairs = np.cumsum([0, *(len(channel.pair_pixel) for channel in self.channels)])
+        return tuple((slice(*points[at : at + 2]), slice(*pairs[at : at + 2])) for at in range(len(self.channels)))
+
+    @cached_property
+    def today(self) -> Reception:
+        """Reception with no cuts."""
+        return self.reception_at(np.ones(self.transmitter_count))
+
+    def reception(self, reduction_db: Float64[np.ndarray, " transmitters"]) -> Reception:
+        """Reception under a plan."""
+        reduction_db = np.asarray(reduction_db, np.float64)
+        if reduction_db.shape != (self.transmitter_count,):
+            raise InputError(
+                f"The plan has shape {reduction_db.shape}: give one reduction for each of the "
+                f"{self.transmitter_count} transmitters, foreign ones included."
+            )
+        return self.reception_at(power_factor(reduction_db)) if reduction_db.any() else self.today
+
+    def reception_at(self, power: Float64[np.ndarray, " transmitters"]) -> Reception:
+        """Reception at any power factors, zero included."""
+        return receive(self.channels, power, self.protection.min_power)

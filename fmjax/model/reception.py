@@ -1,0 +1,64 @@
+"""Who is received where under one plan, exactly and in float64."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool, Float64, Int64
+
+from fmjax.model.channels import Channel
+from fmjax.model.settings import TIE
+
+
+@dataclass(frozen=True, eq=False)
+class Reception:
+    """Wanted power and interference at service points and home pairs."""
+
+    min_power: float
+    point_wanted: Float64[np.ndarray, " points"]
+    point_interference: Float64[np.ndarray, " points"]
+    pair_server: Int64[np.ndarray, " pairs"]  # a transmitter's row in the scenario
+    pair_wanted: Float64[np.ndarray, " pairs"]
+    pair_nominal: Float64[np.ndarray, " pairs"]  # the server's power before its cut
+    pair_interference: Float64[np.ndarray, " pairs"]
+
+    @property
+    def protected(self) -> Bool[np.ndarray, " points"]:
+        """Service points whose wanted power is at least the interference."""
+        return self.point_wanted * TIE >= self.point_interference
+
+    @property
+    def covered(self) -> Bool[np.ndarray, " pairs"]:
+        """Home pairs whose server, as cut, reaches both the interference and the minimum."""
+        return self.pair_wanted * TIE >= np.maximum(self.pair_interference, self.min_power)
+
+    @property
+    def covered_nominal(self) -> Bool[np.ndarray, " pairs"]:
+        """The paper's test, which holds the server's uncut field against the minimum."""
+        return (self.pair_wanted * TIE >= self.pair_interference) & (self.pair_nominal * TIE >= self.min_power)
+
+    @property
+    def phi_foreign(self) -> float:
+        """Interference beyond the wanted power, summed over service points."""
+        return float(np.maximum(self.point_interference - self.point_wanted, 0).sum())
+
+    @property
+    def phi_home(self) -> float:
+        """Interference beyond the wanted power, summed over home pairs."""
+        return float(np.maximum(self.pair_interference - self.pair_wanted, 0).sum())
+
+
+def receive(channels: tuple[Channel, ...], power: Float64[np.ndarray, " transmitters"], min_power: float) -> Reception:
+    """Reception on the given channels, their rows joined in order."""
+    parts = zip(*(_receive_channel(channel, power[channel.transmitters]) for channel in channels), strict=True)
+    return Reception(min_power, *map(np.concatenate, parts))
+
+
+def _receive_channel(channel: Channel, power: Float64[np.ndarray, " near"]) -> tuple[np.ndarray, ...]:
+    at_points = channel.point_wanted, power @ channel.point_nuisance
+    if not len(channel.pair_pixel):
+        return *at_points, np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty(0)
+    pairs, server_power = np.arange(len(channel.pair_pixel)), power[channel.servers]
+    best = (channel.server_wanted * server_power[:, None]).argmax(axis=0)
+    nominal, server = channel.server_wanted[best, pairs], channel.servers[best]
+    interference = power @ channel.pair_nuisance - channel.pair_nuisance[server, pairs] * power[server]
+    return *at_points, channel.transmitters[server], nominal * power[server], nominal, interference

@@ -1,0 +1,22 @@
+"""The shipped `conf/` folder, and its protection tables for callers without Hydra."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from fmjax.errors import check_choice
+from fmjax.model.settings import Protection
+
+_PACKAGE = Path(__file__).resolve().parent
+# A checkout keeps conf/ beside the package, where users edit it; a wheel carries a copy inside.
+CONF_DIR = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
+
+def load_protection(name: str = "stereo", **changes: Any) -> Protection:
+    """The table `conf/protection/<name>.yaml`, with any of its keys changed."""
+    folder = CONF_DIR / "protection"
+    check_choice("protection", name, tuple(sorted(path.stem for path in folder.glob("*.yaml"))))
+    table = yaml.safe_load((folder / f"{name}.yaml").read_text(encoding="utf-8"))
+    table.pop("defaults", None)
+    return Protection(**table | changes)

@@ -1,0 +1,1 @@
+"""Parallel-tempering annealing, cluster by cluster or all at once."""
