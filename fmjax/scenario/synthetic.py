@@ -38,9 +38,9 @@ class BorderSize:
     home_pixels: int = 1750
     foreign_pixels: int = 1250
     channels: int = 30  # 100 kHz apart
-    pixel_km: float = 3.0
+    pixel_km: float = 3.5
     towns: int = 90
-    typical_erp_dbw: float = 23.0
+    typical_erp_dbw: float = 28.0
     floor_dbuvm: float = -15.0  # weaker fields are left out
     tropospheric: bool = True
     restricted_share: float = 0.04  # of home stations are locked, and as many again have a limit of their own
@@ -98,7 +98,7 @@ def _relief(points: Points, wavelength_km: float, random: np.random.Generator) -
 
 
 def _land(size: BorderSize, random: np.random.Generator) -> pd.DataFrame:
-    """An island of square pixels, split by a winding border with home to the west."""
+    """An island of square pixels, split by a winding border with home to the south."""
     count = size.home_pixels + size.foreign_pixels
     side = int(1.6 * np.sqrt(count)) + 2
     axis = (np.arange(side) - side // 2) * size.pixel_km
@@ -106,8 +106,8 @@ def _land(size: BorderSize, random: np.random.Generator) -> pd.DataFrame:
     span_km = np.sqrt(count) * size.pixel_km
     outwards = np.hypot(points[:, 0] / 1.35, points[:, 1]) + 0.035 * span_km * _relief(points, span_km / 1.5, random)
     points = points[np.sort(np.argsort(outwards)[:count])]
-    eastwards = points @ [1, 0.3] + 0.04 * span_km * _relief(points * [0.3, 1], span_km / 1.5, random)
-    at_home = np.argsort(np.argsort(eastwards)) < size.home_pixels
+    northwards = points @ [0.25, 1] + 0.04 * span_km * _relief(points * [1, 0.3], span_km / 1.5, random)
+    at_home = np.argsort(np.argsort(northwards)) < size.home_pixels
     return pd.DataFrame(
         {
             "id": [f"P{number + 1}" for number in range(count)],
@@ -130,7 +130,7 @@ def _towns(pixels: pd.DataFrame, size: BorderSize, random: np.random.Generator) 
 
 
 def _population(pixels: pd.DataFrame, towns: pd.DataFrame, pixel_km: float) -> Float64[np.ndarray, " pixels"]:
-    people = np.full(len(pixels), 12 * pixel_km**2)
+    people = np.full(len(pixels), 12.0 * pixel_km**2)
     points = _points(pixels)
     for centre, population in zip(_points(towns), towns["population"], strict=True):
         share = np.exp(-np.hypot(*(points - centre).T) / (1 + np.sqrt(population) / 120))
@@ -173,7 +173,7 @@ def _median_field_dbuvm(
 ) -> Float64[np.ndarray, " points"]:
     """A made-up law for hilly land: a power law, and a further loss that sets in towards the horizon."""
     distance_km = np.maximum(distance_km, 0.5)
-    beyond_horizon_db = -42 * np.expm1(-((distance_km / (5 * np.sqrt(height_m))) ** 1.5))
+    beyond_horizon_db = -50 * np.expm1(-((distance_km / (3 * np.sqrt(height_m))) ** 2))
     return erp_dbw + 70 + 10 * np.log10(height_m / 150) - 26 * np.log10(distance_km) - beyond_horizon_db
 
 
@@ -223,8 +223,8 @@ _PAPER_SCALE = BorderSize(
     channels=205,
     pixel_km=2**0.5,
     towns=220,
-    typical_erp_dbw=14.0,
-    floor_dbuvm=-25.0,
+    typical_erp_dbw=13.8,
+    floor_dbuvm=-33.0,
     tropospheric=False,
     restricted_share=0.0,
 )

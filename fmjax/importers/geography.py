@@ -1,0 +1,141 @@
+"""Country polygons, and the optional libraries that geography needs."""
+
+import importlib
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Float64, Shaped
+
+from fmjax.errors import InputError
+
+# In order of preference. Natural Earth leaves iso_a2 of France and Norway at -99, and fills iso_a2_eh.
+_COUNTRY_KEYS = (
+    "iso_a2", "iso_a2_eh", "iso2", "iso3166-1-alpha-2", "iso3166-1", "cntr_id", "country_code", "countrycode",
+    "country", "code", "iso", "iso_a3", "iso3", "adm0_a3", "admin", "name",
+)  # fmt: skip
+_NO_CODE = ("", "-99")
+
+
+def require_geo(module: str) -> ModuleType:
+    """Import a library of the `geo` extra, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"This needs the package {module.partition('.')[0]}, which comes with the geo extra: "
+            'pip install "fmjax[geo]" (in a checkout: pip install ".[geo]").'
+        ) from error
+
+
+def wrap_longitude(longitude: Float[np.ndarray, " points"]) -> Float64[np.ndarray, " points"]:
+    """The same meridians, from -180 to 180 degrees. Longitudes already there keep every digit."""
+    return np.where(np.abs(longitude) <= 180, longitude, (longitude + 180) % 360 - 180)
+
+
+@dataclass(frozen=True, eq=False)
+class Borders:
+    """Shapely polygons in WGS 84 degrees, and the country of each."""
+
+    countries: tuple[str, ...]
+    polygons: tuple[Any, ...]
+
+    def country_of(
+        self, latitude: Float[np.ndarray, " points"], longitude: Float[np.ndarray, " points"]
+    ) -> Shaped[np.ndarray, " points"]:
+        """Each point's country, or "" outside all of them. Where polygons meet or overlap, the first listed wins."""
+        shapely = require_geo("shapely")
+        longitude = wrap_longitude(np.asarray(longitude, float))
+        latitude = np.asarray(latitude, float)
+        owner = np.full(latitude.shape, -1)
+        for number, polygon in enumerate(self.polygons):
+            west, south, east, north = polygon.bounds
+            turned = longitude + 360 * np.ceil((west - longitude) / 360)  # polygons may reach past 180
+            near = (owner < 0) & (turned <= east) & (south <= latitude) & (latitude <= north)
+            shapely.prepare(polygon)
+            near[near] = shapely.intersects_xy(polygon, turned[near], latitude[near])
+            owner[near] = number
+        return np.array([*self.countries, ""], object)[owner]
+
+
+def read_borders(path: str | Path, country_key: str | None = None) -> Borders:
+    """Read country polygons from GeoJSON, a shapefile (also zipped) or a GeoPackage, in any CRS.
+
+    `country_key` names the attribute that holds the country; by default it is the ISO code, or failing that the name.
+    """
+    shapely = require_geo("shapely")
+    path = Path(path).expanduser()
+    shapes, attributes, crs = _read_features(path)
+    is_area = shapely.get_dimensions(shapes) == 2
+    if not is_area.any():
+        raise InputError(f"{path} holds no polygons: `borders` needs the countries' areas, not points or border lines.")
+    countries = _countries(attributes[is_area], country_key, path)
+    polygons, feature = shapely.get_parts(_in_degrees(shapes[is_area], crs, path), return_index=True)
+    kept = (shapely.get_type_id(polygons) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(polygons)
+    return Borders(tuple(countries[feature[kept]]), tuple(_unbroken_at_180(polygon) for polygon in polygons[kept]))
+
+
+def _read_features(path: Path) -> tuple[np.ndarray, pd.DataFrame, str | None]:
+    shapely, pyogrio = require_geo("shapely"), require_geo("pyogrio")
+    if not path.is_file():
+        raise InputError(f"borders={path} is not a file: name a GeoJSON file, shapefile or GeoPackage of countries.")
+    try:
+        # Bytes spare the path from being read as a URL, but a shapefile needs the files beside it.
+        source = path.resolve() if path.suffix.lower() in (".shp", ".zip") else path.read_bytes()
+        with warnings.catch_warnings(action="ignore"):
+            layers = pyogrio.list_layers(source)
+            meta, _, geometry, columns = pyogrio.raw.read(source, force_2d=True)
+        shapes = shapely.from_wkb(geometry if geometry is not None else [], on_invalid="fix")
+    except (OSError, RuntimeError, UnicodeError, IndexError, shapely.errors.ShapelyError) as error:
+        raise InputError(f"{path} cannot be read as GeoJSON (in UTF-8), a shapefile or a GeoPackage.") from error
+    if len(layers) > 1:
+        raise InputError(f"{path} holds several layers ({', '.join(layers[:, 0])}): export the countries alone.")
+    attributes = pd.DataFrame(dict(zip(meta["fields"], columns, strict=True)), index=range(len(shapes)))
+    return shapes, attributes, meta["crs"]
+
+
+def _countries(attributes: pd.DataFrame, country_key: str | None, path: Path) -> Shaped[np.ndarray, " features"]:
+    columns = {name.lower(): name for name in attributes.columns}
+    countries = pd.Series("", attributes.index, object)
+    for key in (country_key.lower(),) if country_key else _COUNTRY_KEYS:
+        if key in columns:
+            codes = attributes[columns[key]].astype("string").fillna("").str.strip()
+            countries = countries.mask((countries == "") & ~codes.isin(_NO_CODE), codes)
+    if len(unnamed := countries.index[countries == ""]):
+        raise InputError(
+            f"{path}, feature {unnamed[0] + 1}: no country in {country_key or 'any usual attribute, such as iso_a2'}. "
+            f"Name the attribute that holds it with borders_key=; the file has: {', '.join(attributes) or 'none'}."
+        )
+    return countries.to_numpy(object)
+
+
+def _in_degrees(shapes: np.ndarray, crs: str | None, path: Path) -> np.ndarray:
+    shapely, pyproj = require_geo("shapely"), require_geo("pyproj")
+    if crs and not pyproj.CRS(crs).equals("EPSG:4326", ignore_axis_order=True):
+        to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+        # An edge that is straight in the file's projection is a curve in degrees.
+        shapes = shapely.segmentize(shapes, np.maximum(shapely.length(shapes) / 1000, 1e-9))
+        shapes = shapely.transform(shapes, lambda xy: np.column_stack(to_degrees.transform(*xy.T)))
+    west, south, east, north = shapely.total_bounds(shapes)
+    if not (west >= -360 and east <= 360 and south >= -90.001 and north <= 90.001):
+        raise InputError(
+            f"{path} spans x {west:g} to {east:g} and y {south:g} to {north:g}, which are not degrees of longitude "
+            "and latitude, in that order. Save it in WGS 84, or with its CRS."
+        )
+    return shapes
+
+
+def _unbroken_at_180(polygon: Any) -> Any:
+    """Take an edge from 179 to -179 degrees the short way round."""
+    shapely = require_geo("shapely")
+    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygon)]
+    for ring in rings:
+        ring[:, 0] = np.unwrap(ring[:, 0], period=360)
+        ring[:, 0] -= 360 * np.round((ring[0, 0] - rings[0][0, 0]) / 360)
+    circles_a_pole = any(abs(ring[0, 0] - ring[-1, 0]) > 180 for ring in rings)
+    unbroken = shapely.Polygon(rings[0], rings[1:])
+    return polygon if circles_a_pole or unbroken.area == 0 else unbroken
