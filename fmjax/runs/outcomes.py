@@ -1,0 +1,95 @@
+"""What a plan does to each service point and home pair, and the sums of that by service, pixel and country."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Int32, Int64
+
+from fmjax.model.problem import Problem
+from fmjax.model.reception import Reception
+from fmjax.scenario.scenario import Scenario
+
+# An outcome's position is 1 if served before, plus 2 if served after.
+OUTCOMES = ("unserved", "lost", "won", "kept")
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """Service points, then home pairs. *Served* means protected abroad and covered at home."""
+
+    scenario: Scenario
+    service: Int64[np.ndarray, " rows"]
+    pixel: Int32[np.ndarray, " rows"]
+    before: Bool[np.ndarray, " rows"]
+    after: Bool[np.ndarray, " rows"]
+
+    @classmethod
+    def of(cls, problem: Problem, reception: Reception) -> "Outcomes":
+        today = problem.today
+        return cls(
+            problem.scenario,
+            service=np.concatenate([problem.point_service, pair_service(today, reception)]),
+            pixel=np.concatenate([problem.point_pixel, problem.pair_pixel]),
+            before=np.concatenate([today.protected, today.covered]),
+            after=np.concatenate([reception.protected, reception.covered]),
+        )
+
+    def by_service(self) -> pd.DataFrame:
+        """A row for each transmitter, as listed."""
+        transmitters = self.scenario.transmitters
+        table = transmitters[["id", "name", "country", "frequency_mhz"]].assign(side=self._side(transmitters))
+        return table.assign(**self._sums(self.service, len(table), "pixels"))
+
+    def by_pixel(self) -> pd.DataFrame:
+        """A row for each pixel, as listed."""
+        pixels = self.scenario.pixels
+        known = [column for column in ("id", "country", "latitude", "longitude", "population") if column in pixels]
+        sums = self._sums(self.pixel, len(pixels), "services", with_people=False)
+        return pixels[known].assign(side=self._side(pixels), **sums)
+
+    def by_country(self) -> pd.DataFrame:
+        """A row for each country that has pixels."""
+        country, names = pd.factorize(self.scenario.pixels["country"], sort=True)
+        table = pd.DataFrame({"country": names})
+        return table.assign(side=self._side(table), **self._sums(country[self.pixel], len(table), "pixels"))
+
+    def by_row(self) -> pd.DataFrame:
+        """Every service point and home pair. The categories are the ids, as listed."""
+        return pd.DataFrame(
+            {
+                "service": pd.Categorical.from_codes(self.service, self.scenario.transmitters["id"]),
+                "pixel": pd.Categorical.from_codes(self.pixel, self.scenario.pixels["id"]),
+                "outcome": pd.Categorical.from_codes(self._outcome(), OUTCOMES),
+            }
+        )
+
+    def _outcome(self) -> np.ndarray:
+        return self.before + 2 * self.after.astype(np.int8)
+
+    def _side(self, table: pd.DataFrame) -> np.ndarray:
+        return np.where(table["country"] == self.scenario.home, "home", "foreign")
+
+    def _sums(
+        self, group: Int64[np.ndarray, " rows"], groups: int, total: str, with_people: bool = True
+    ) -> dict[str, np.ndarray]:
+        cell = group.astype(np.int64) * len(OUTCOMES) + self._outcome()
+        weights = {"": None}
+        if with_people and "population" in self.scenario.pixels:
+            weights["_people"] = self.scenario.pixels["population"].to_numpy(float)[self.pixel]
+        sums = {}
+        for suffix, weight in weights.items():
+            unserved, lost, won, kept = np.bincount(cell, weight, groups * len(OUTCOMES)).reshape(groups, -1).T
+            sums |= {
+                "people" if suffix else total: unserved + lost + won + kept,
+                f"served_before{suffix}": kept + lost,
+                f"served_after{suffix}": kept + won,
+                f"won{suffix}": won,
+                f"lost{suffix}": lost,
+            }
+        return {name: np.round(values, 6) for name, values in sums.items()}
+
+
+def pair_service(today: Reception, planned: Reception) -> Int64[np.ndarray, " pairs"]:
+    """The transmitter that each home pair counts for: today's server, unless the plan wins the pair for another."""
+    return np.where(planned.covered & ~today.covered, planned.pair_server, today.pair_server)
