@@ -1,0 +1,2 @@
+defaults:
+  - /schema/objective/coverage@_here_

@@ -1,0 +1,2 @@
+defaults:
+  - /schema/objective/paper@_here_

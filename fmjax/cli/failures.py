@@ -1,0 +1,43 @@
+"""The failures that a user can act on, as a message and an exit status."""
+
+import errno
+import signal
+from typing import NamedTuple
+
+from fmjax.errors import InputError
+
+FAULT, BAD_INPUT = 1, 2
+INTERRUPTED = 128 + signal.SIGINT
+
+
+class Failure(NamedTuple):
+    """Why a command did not finish."""
+
+    status: int
+    message: str
+
+
+class Stopped(Exception):
+    """A signal ended the run, after its progress was saved."""
+
+    def __init__(self, message: str, signal_number: int) -> None:
+        super().__init__(message)
+        self.signal_number = signal_number
+
+
+def explain(error: BaseException) -> Failure | None:
+    """What to tell the user, or None for a bug, whose traceback is wanted."""
+    match error:
+        case InputError():
+            return Failure(BAD_INPUT, str(error))
+        case Stopped():
+            return Failure(128 + error.signal_number, str(error))
+        case KeyboardInterrupt():
+            return Failure(INTERRUPTED, "Interrupted.")
+        case MemoryError():
+            return Failure(FAULT, "Out of memory: use fewer replicas or parallel jobs, or a larger machine.")
+        case OSError(errno=errno.ENOSPC | errno.EDQUOT):
+            return Failure(FAULT, f"The disk is full ({error}). Free some space and run the command again.")
+        case OSError():
+            return Failure(FAULT, f"{error}. Mend that and run the command again.")
+    return None

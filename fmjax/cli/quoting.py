@@ -1,0 +1,62 @@
+"""Quotes paths and names for the user, since Hydra's grammar rejects or misreads many of them."""
+
+from pathlib import Path
+from types import ModuleType
+
+from hydra.core.override_parser.types import Quote, QuotedString
+
+from fmjax.errors import InputError
+
+
+def path_keys(verb: ModuleType) -> tuple[str, ...]:
+    """The keys of a verb that hold one path or several."""
+    return ("out", *getattr(verb, "PATH_KEYS", ()), *getattr(verb, "PATH_LIST_KEYS", ()))
+
+
+def quote_override(override: str, verb: ModuleType, sweep: bool) -> str:
+    """One `key=value` in a form that Hydra reads as the user meant it."""
+    prefixed_key, equals, value = override.partition("=")
+    key = prefixed_key.lstrip("+")
+    if not equals and not key.startswith("~"):
+        raise InputError(f"'{override}' is not key=value. Put no space around =, and quote a path that has spaces.")
+    if key not in (*path_keys(verb), *getattr(verb, "TEXT_KEYS", ())) or value == "null":
+        return override
+    if not value and key in path_keys(verb):
+        raise InputError(f"{key}= is empty: give a path, or leave the key out.")
+    if key in getattr(verb, "PATH_LIST_KEYS", ()):
+        bracketed = value.startswith("[") and value.endswith("]") and not _exists(value)
+        return f"{prefixed_key}=[{','.join(map(quoted, _split(value[1:-1] if bracketed else value)))}]"
+    values = _split(value) if sweep and key != "out" else [_unquoted(value)]
+    return f"{prefixed_key}={','.join('null' if each == 'null' else quoted(each) for each in values)}"
+
+
+def quoted(text: str) -> str:
+    """Any text as a Hydra string."""
+    return QuotedString(text, Quote.single).with_quotes()
+
+
+def _split(text: str) -> list[str]:
+    """Split at commas, but not inside quotes or inside the name of something that exists."""
+    pieces, values = text.split(","), []
+    while pieces:
+        joined = [",".join(pieces[: count + 1]) for count in range(len(pieces))]
+        in_quotes = [each for each in joined if _is_quoted(each.strip())]
+        value = (in_quotes[:1] or [each for each in joined if _exists(each)] or joined[:1])[-1]
+        values.append(value if _exists(value) else _unquoted(value.strip() or value))
+        pieces = pieces[value.count(",") + 1 :]
+    return [value for value in values if value] or [text]
+
+
+def _is_quoted(text: str) -> bool:
+    return len(text) > 1 and text[0] in "'\"" and text[-1] == text[0]
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1].replace(f"\\{text[0]}", text[0]) if _is_quoted(text) and not _exists(text) else text
+
+
+def _exists(text: str) -> bool:
+    try:
+        return bool(text) and Path(text).expanduser().exists()
+    except (OSError, RuntimeError):
+        return False

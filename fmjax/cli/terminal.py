@@ -1,0 +1,59 @@
+"""Progress for a person at a terminal, and plain lines for a pipe or a log."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+OnProgress = Callable[[str, float], None]
+_SECONDS_BETWEEN_LINES = 10.0
+
+
+@contextmanager
+def progress_bar(first_stage: str) -> Iterator[OnProgress]:
+    """Yields `update(stage, share_done)`, which shows the stage, the share of the whole and the time left."""
+    time_left = _TimeLeft()
+    if not sys.stderr.isatty():
+        yield _plain_lines(time_left)
+        return
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[left]}"),
+    )
+    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task(first_stage, total=1.0, left="")
+        yield lambda stage, share: bar.update(task, description=stage, completed=share, left=time_left(share))
+
+
+class _TimeLeft:
+    """Extrapolates from the first progress seen, which leaves out start-up and what a resumed run had done."""
+
+    def __init__(self) -> None:
+        self._first: tuple[float, float] | None = None
+
+    def __call__(self, share_done: float) -> str:
+        if self._first is None or share_done <= self._first[1]:
+            self._first = (time.monotonic(), share_done) if share_done > 0 else None
+            return ""
+        since, share_then = self._first
+        minutes, seconds = divmod(round((time.monotonic() - since) * (1 - share_done) / (share_done - share_then)), 60)
+        return f"{minutes}:{seconds:02} left" if share_done < 1 else ""
+
+
+def _plain_lines(time_left: _TimeLeft) -> OnProgress:
+    last_line = time.monotonic()
+
+    def update(stage: str, share_done: float) -> None:
+        nonlocal last_line
+        left = time_left(share_done)
+        if time.monotonic() - last_line >= _SECONDS_BETWEEN_LINES:
+            last_line = time.monotonic()
+            print(", ".join(filter(None, (stage, f"{share_done:.0%}", left))), file=sys.stderr, flush=True)
+
+    return update
