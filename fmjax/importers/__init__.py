@@ -1,0 +1,1 @@
+"""Tables as users type them, station lists and rasters."""

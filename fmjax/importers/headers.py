@@ -1,0 +1,128 @@
+"""Finding a table's header row, and which of its cells names which column in which unit."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from fmjax.errors import InputError
+from fmjax.importers.options import TableOptions
+from fmjax.importers.origin import Origin, listed, quoted
+from fmjax.importers.units import UNITS
+from fmjax.scenario.schema import Column, Schema
+
+MAX_TITLE_ROWS = 100
+_FILLERS = {"in", "en", "deg", "degrees", "decimal", "dd", "dms", "wgs84", "wgs", "84"}
+_ID_ALIASES = {"transmitters": "transmitter", "plan": "transmitter", "pixels": "pixel"}
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A column as one file has it."""
+
+    column: Column
+    position: int
+    text: str
+
+    @property
+    def words(self) -> tuple[str, ...]:
+        """The header's words, in lower case."""
+        return words_of(self.text)
+
+    @property
+    def unit(self) -> str | None:
+        """The unit that the header states."""
+        return _split_unit(self.words, self.column.kind)[1]
+
+
+@lru_cache(maxsize=4096)
+def words_of(text: str) -> tuple[str, ...]:
+    """Lower-case words without accents or punctuation, with the spellings of units made one."""
+    text = unicodedata.normalize("NFKD", text).casefold().replace("μ", "u")
+    text = "".join(letter for letter in text if not unicodedata.combining(letter))
+    text = re.sub(r"db[\W_]*uv(?:[\W_]*m)?(?![a-z])|dbu(?![a-z])", " dbuvm ", text)
+    text = re.sub(r"db[\W_]+(k?w)(?![a-z])", r"db\1", text).replace("e.r.p", "erp").replace("e.i.r.p", "eirp")
+    return tuple(re.findall(r"[^\W_]+", text))
+
+
+def header_score(cells: Sequence[str], schema: Schema, options: TableOptions) -> tuple[int, int]:
+    """How many required columns, and how many in all, a row would name if it were the header."""
+    named = [column for column in schema.columns if _best_positions(cells, column, schema, options)]
+    return sum(column.required for column in named), len(named)
+
+
+def find_header(rows: Sequence[Sequence[str]], schema: Schema, options: TableOptions) -> tuple[tuple[int, int], int]:
+    """The score and index of the first row that names every required column, or else of the row that comes nearest."""
+    required = sum(column.required for column in schema.columns)
+    best = (0, 0), max(range(len(rows)), key=lambda index: sum(map(bool, rows[index])), default=0)
+    for index, row in enumerate(rows):
+        score = header_score(row, schema, options)
+        if score > best[0]:
+            best = score, index
+            if score[0] == required:
+                break
+    return best
+
+
+def match_headings(cells: Sequence[str], schema: Schema, options: TableOptions, origin: Origin) -> tuple[Heading, ...]:
+    """The schema's columns among the header's cells. Refuses a missing or doubled column."""
+    free = [cell.strip() for cell in cells]
+    headings = []
+    # A header that the user mapped is not up for another column's synonyms.
+    for column in sorted(schema.columns, key=lambda column: not _mapped(column, schema, options)):
+        positions = _best_positions(free, column, schema, options)
+        setting = f"tables.columns.{column.name}=HEADER"
+        if len(positions) > 1:
+            rivals = " and ".join(quoted(free[position]) for position in positions)
+            raise InputError(f"{origin.path}: {rivals} could each be {column.name}. Remove one, or set {setting}.")
+        if positions:
+            headings.append(Heading(column, positions[0], free[positions[0]]))
+            free[positions[0]] = ""
+        elif column.required:
+            found = listed([quoted(cell.strip()) for cell in cells if cell.strip()], 20) or "nothing"
+            hint = " If the columns run together, set tables.delimiter." if len(cells) == 1 else ""
+            raise InputError(
+                f"{origin.path}: the column {column.name} is missing; the header has {found}. "
+                f"Add it, or name it with {setting}.{hint}"
+            )
+    renamed = [f"{quoted(h.text)} as {h.column.name}" for h in headings if h.words != words_of(h.column.name)]
+    if renamed:
+        origin.assume(f"read {', '.join(renamed)}")
+    if any(free) and len(headings) < len(schema.columns):
+        origin.assume(f"ignored the columns {listed([quoted(cell) for cell in free if cell])}")
+    return tuple(headings)
+
+
+def _mapped(column: Column, schema: Schema, options: TableOptions) -> list[str]:
+    keys = [_ID_ALIASES.get(schema.name, "id"), "id"] if column.name == "id" else [column.name]
+    return [header for key in keys for header in (options.columns.get(key) or "").split("|") if header]
+
+
+def _best_positions(cells: Sequence[str], column: Column, schema: Schema, options: TableOptions) -> list[int]:
+    """The cells that name a column best: by the user's mapping, else by its own name, else by its first synonym."""
+    mapped = _mapped(column, schema, options)
+    if mapped == ["ignore"] and not column.required:
+        return []
+    words = [words_of(cell) for cell in cells]
+    whole = ["".join(cell) for cell in words]
+    for name in (*mapped, column.name):
+        if (key := "".join(words_of(name))) and key in whole:
+            return [position for position, cell in enumerate(whole) if cell == key]
+    stems = [_split_unit(cell, column.kind)[0] for cell in words]
+    for key in (column.name, *column.synonyms.replace(" ", "").split(",")):
+        if key and key in stems:
+            return [position for position, stem in enumerate(stems) if stem == key]
+    # A bare unit, such as "MHz" or "kW", names its column too.
+    units = set(UNITS[column.kind]) - {"w"} if column.kind in ("frequency", "power") else set()
+    return [position for position, cell in enumerate(whole) if cell in units]
+
+
+def _split_unit(words: tuple[str, ...], kind: str) -> tuple[str, str | None]:
+    """A header's words run together without its unit, and that unit."""
+    units = UNITS.get(kind, {})
+    unit = next((word for word in reversed(words) if word in units), None)
+    stem = [word for word in words if word != unit and word not in _FILLERS]
+    if kind == "power" and len(stem) > 1 and {"erp", "eirp"} & set(stem):
+        stem = [word for word in stem if word != "power"]
+    return "".join(stem), unit

@@ -1,0 +1,41 @@
+"""Parquet tables, read a batch at a time with their text left dictionary-encoded."""
+
+from collections.abc import Iterator, Sequence
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fmjax.errors import InputError
+from fmjax.importers.cells import BATCH_ROWS, Cells, Source
+from fmjax.importers.headers import Heading, match_headings
+from fmjax.importers.options import TableOptions
+from fmjax.importers.origin import Origin
+from fmjax.scenario.schema import Schema
+
+
+def open_parquet(origin: Origin, schema: Schema, options: TableOptions) -> Source:
+    """Open a Parquet file. Its rows count from 1, since it has no header row."""
+    try:
+        with pq.ParquetFile(origin.path) as file:
+            names, rows = file.schema_arrow.names, file.metadata.num_rows
+    except (pa.ArrowException, OSError) as error:
+        raise _damaged(origin, error) from None
+    headings = match_headings(names, schema, options, origin)
+    return Source(headings, rows, _batches(origin, [names[heading.position] for heading in headings], headings))
+
+
+def _batches(origin: Origin, names: list[str], headings: Sequence[Heading]) -> Iterator[Cells]:
+    text = [name for name, heading in zip(names, headings, strict=True) if heading.column.kind == "text"]
+    done = 0
+    try:
+        with pq.ParquetFile(origin.path, read_dictionary=text, pre_buffer=False) as file:
+            for group in range(file.num_row_groups):
+                for batch in file.iter_batches(BATCH_ROWS, [group], names, use_threads=False):
+                    yield Cells(range(done + 1, done + 1 + len(batch)), [batch.column(name) for name in names])
+                    done += len(batch)
+    except (pa.ArrowException, OSError, KeyError) as error:
+        raise _damaged(origin, error) from None
+
+
+def _damaged(origin: Origin, error: Exception) -> InputError:
+    return InputError(f"{origin.path} is cut short or damaged ({str(error).strip()}). Export or copy it again.")
