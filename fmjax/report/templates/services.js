@@ -1,0 +1,90 @@
+// Choosing a transmitter, and saying in words what the plan means for it.
+
+const rowsOf = (table) => table.id.map((_, row) => Object.fromEntries(Object.keys(table).map((key) => [key, table[key][row]])));
+const byId = (table) => new Map(rowsOf(table).map((row) => [row.id, row]));
+const transmitters = rowsOf(page.transmitters);
+const [reasons, leftovers, harms] = [byId(page.why), byId(page.remaining), rowsOf(page.harms)];
+const chooser = document.getElementById("service");
+const chosen = () => (chooser.value === "" ? null : Number(chooser.value));
+
+const titleOf = ({ id, name, frequency_mhz }) => [id, name, `${frequency_mhz} MHz`].filter(Boolean).join(" · ");
+const counted = (count, noun) => `${formatNumber(count)} ${noun}${count === 1 ? "" : "s"}`;
+const inPeople = (people) => (people ? ` (${formatNumber(Math.round(people))} people)` : "");
+const paragraph = (...parts) => element("p", {}, ...parts);
+
+function describeForeign(service) {
+  if (!service.pixels) return [paragraph("It serves no pixel of its own country in this study.")];
+  const lines = [
+    paragraph(
+      `Of its ${counted(service.pixels, "service point")}, ${formatNumber(service.served_before)} are protected today and ` +
+        `${formatNumber(service.served_after)} under the plan: ${formatNumber(service.won)} recovered${inPeople(service.won_people)}.`,
+    ),
+  ];
+  const left = leftovers.get(service.id);
+  if (!left) return lines;
+  const causes = [
+    [left.deeper_cut, "for want of a deeper cut"],
+    [left.cut_limit, "by the limits on cuts"],
+    [left.locked_station, "by a locked station"],
+    [left.foreign_network, "by the foreign network itself"],
+  ].filter(([points]) => points);
+  const listed = causes.map(([points, cause]) => `${formatNumber(points)} ${cause}`).join(", ");
+  return [...lines, paragraph(`Left unprotected: ${listed}. The main interferer is `, transmitterLink(left.main_interferer), ".")];
+}
+
+function describeCut({ reduction_db, deepest_allowed_db, erp_before_dbw, erp_after_dbw }) {
+  if (!reduction_db) return deepest_allowed_db ? "It is not cut." : "It is locked.";
+  const erp = erp_before_dbw === null ? "" : `, from ${formatNumber(erp_before_dbw)} to ${formatNumber(erp_after_dbw)} dBW`;
+  return `It is cut by ${formatNumber(reduction_db)} dB${erp}.`;
+}
+
+function describeHome(station) {
+  const coverage = station.pixels
+    ? `It covers ${counted(station.served_before, "pixel")} today and ${formatNumber(station.served_after)} under the plan: ` +
+      `${formatNumber(station.lost)} lost${inPeople(station.lost_people)}, ${formatNumber(station.won)} won${inPeople(station.won_people)}.`
+    : "It is the main server of no home pixel in this study.";
+  const lines = [paragraph(`${describeCut(station)} ${coverage}`)];
+  if (station.reduction_db) {
+    const why = reasons.get(station.id);
+    lines.push(
+      paragraph(
+        `Back at full power it would win ${counted(why.home_won, "pixel")}${inPeople(why.home_won_people)}, while others would lose ` +
+          `${counted(why.foreign_lost, "service point")} abroad${inPeople(why.foreign_lost_people)} and ` +
+          `${counted(why.home_lost, "pair")} at home${inPeople(why.home_lost_people)}.`,
+      ),
+    );
+  }
+  const harmed = harms
+    .filter((harm) => harm.id === station.id)
+    .flatMap(({ service, lost_if_restored: lost }) => [", ", transmitterLink(service), lost ? ` (would lose ${formatNumber(lost)})` : ""]);
+  return harmed.length ? [...lines, paragraph("It harms most: ", ...harmed.slice(1), ".")] : lines;
+}
+
+function showCard() {
+  const [card, transmitter] = [document.getElementById("service-card"), transmitters[chosen()]];
+  if (!transmitter) return card.replaceChildren();
+  const lines = transmitter.side === "home" ? describeHome(transmitter) : describeForeign(transmitter);
+  card.replaceChildren(element("h3", {}, `${titleOf(transmitter)} · ${transmitter.country}`), ...lines);
+}
+
+function fillChooser() {
+  const [foreign, home, idle] = ["Foreign services", "Home services", "Serving no pixel"].map((label) => element("optgroup", { label }));
+  const sorted = [...transmitters.entries()].sort(([, one], [, other]) => collator.compare(one.id, other.id));
+  for (const [row, transmitter] of sorted) {
+    const group = !transmitter.pixels ? idle : transmitter.side === "home" ? home : foreign;
+    group.append(new Option(titleOf(transmitter), row));
+  }
+  chooser.append(...[foreign, home, idle].filter((group) => group.children.length));
+}
+
+function choose(row) {
+  chooser.value = row;
+  chooser.dispatchEvent(new Event("change"));
+}
+
+fillChooser();
+chooser.addEventListener("change", showCard);
+document.addEventListener("transmitter", ({ detail: id }) => {
+  choose(page.transmitters.id.indexOf(id));
+  document.getElementById("maps").scrollIntoView();
+});
