@@ -1,4 +1,4 @@
-"""Country polygons, and the optional libraries that geography needs."""
+"""Positions on the globe, country polygons, and the optional libraries that geography needs."""
 
 import importlib
 import warnings
@@ -19,6 +19,10 @@ _COUNTRY_KEYS = (
     "country", "code", "iso", "iso_a3", "iso3", "adm0_a3", "admin", "name",
 )  # fmt: skip
 _NO_CODE = ("", "-99")
+_EQUATOR_KM = 6378.137
+_ECCENTRICITY_SQUARED = 6.69437999014e-3
+
+Degrees = Float[np.ndarray, " points"]
 
 
 def require_geo(module: str) -> ModuleType:
@@ -32,9 +36,22 @@ def require_geo(module: str) -> ModuleType:
         ) from error
 
 
-def wrap_longitude(longitude: Float[np.ndarray, " points"]) -> Float64[np.ndarray, " points"]:
+def wrap_longitude(longitude: Degrees) -> Degrees:
     """The same meridians, from -180 to 180 degrees. Longitudes already there keep every digit."""
     return np.where(np.abs(longitude) <= 180, longitude, (longitude + 180) % 360 - 180)
+
+
+def earth_centred_km(latitude: Degrees, longitude: Degrees) -> Float64[np.ndarray, "points 3"]:
+    """Cartesian positions on the WGS 84 ellipsoid, which have no seam at any meridian or pole."""
+    north, east = np.radians(latitude), np.radians(longitude)
+    radius_km = _EQUATOR_KM / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(north) ** 2)
+    up = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), (1 - _ECCENTRICITY_SQUARED) * np.sin(north)]
+    return (radius_km * up).T
+
+
+def positions_km(table: pd.DataFrame) -> Float64[np.ndarray, "rows 3"]:
+    """The Cartesian positions of a table's rows."""
+    return earth_centred_km(table["latitude"].to_numpy(float), table["longitude"].to_numpy(float))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +61,7 @@ class Borders:
     countries: tuple[str, ...]
     polygons: tuple[Any, ...]
 
-    def country_of(
-        self, latitude: Float[np.ndarray, " points"], longitude: Float[np.ndarray, " points"]
-    ) -> Shaped[np.ndarray, " points"]:
+    def country_of(self, latitude: Degrees, longitude: Degrees) -> Shaped[np.ndarray, " points"]:
         """Each point's country, or "" outside all of them. Where polygons meet or overlap, the first listed wins."""
         shapely = require_geo("shapely")
         longitude = wrap_longitude(np.asarray(longitude, float))

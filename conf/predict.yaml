@@ -1,0 +1,4 @@
+defaults:
+  - schema/predict@_here_
+  - propagation: itm
+  - _self_

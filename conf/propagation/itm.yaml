@@ -1,0 +1,3 @@
+# Longley-Rice in area mode. `fmjax predict --cfg` lists its keys.
+defaults:
+  - /schema/propagation/itm@_here_

@@ -1,0 +1,48 @@
+"""The record of the files and settings that a scenario was made from, by which a repeated command is recognised."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from fmjax.errors import InputError
+from fmjax.importers.origin import existing_file
+from fmjax.importers.tables import reading
+from fmjax.scenario.description import read_description
+from fmjax.scenario.size_limits import check_file_size
+from fmjax.scenario.writing import check_destination
+
+_SCENARIO_FILES = ("scenario.yaml", "transmitters.csv", "pixels.csv", "fields.parquet")
+
+
+def file_record(path: str | Path) -> str:
+    """A file's name and the start of its SHA-256, but not its folder, which is nobody else's business."""
+    with reading(path):
+        path = existing_file(path)
+        check_file_size(path)
+        with path.open("rb") as file:
+            return f"{path.name} (sha256 {hashlib.file_digest(file, 'sha256').hexdigest()[:16]})"
+
+
+def is_made_already(folder: Path, recipe: dict[str, Any]) -> bool:
+    """Whether the folder holds the scenario of this recipe. One made otherwise is refused, naming what differs."""
+    is_whole = all((folder / name).is_file() for name in _SCENARIO_FILES)
+    before = read_description(folder / "scenario.yaml", None).provenance.get("recipe") if is_whole else None
+    if not isinstance(before, dict):
+        check_destination(folder, overwrite=False)
+        return False
+    before, now = _flat(before), _flat(json.loads(json.dumps(recipe)))
+    if changed := [key for key in now | before if before.get(key) != now.get(key)]:
+        differences = "; ".join(f"{key} was {before.get(key)}, is now {now.get(key)}" for key in changed[:5])
+        raise InputError(
+            f"{folder} holds a scenario that was made differently: {differences}. "
+            "Set out to a new folder, or add overwrite=true."
+        )
+    return True
+
+
+def _flat(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in settings.items():
+        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
+    return flat

@@ -1,0 +1,121 @@
+"""Longley-Rice (ITM 1.2.2) in area mode: tabulated once with itmlogic, interpolated in JAX."""
+
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Float64
+from scipy.stats import norm
+
+from fmjax.errors import check_choice, check_range
+from fmjax.importers.geography import require_geo
+from fmjax.importers.options import TableOptions
+from fmjax.propagation.base import NEAREST_KM, RECEIVER_HEIGHT_M, TIME_PERCENTS, Antenna, free_space_dbuvm
+
+# Both in the order of ITM's own codes.
+_CLIMATES = (
+    "equatorial", "continental_subtropical", "maritime_subtropical", "desert",
+    "continental_temperate", "maritime_temperate_land", "maritime_temperate_sea",
+)  # fmt: skip
+_POLARISATIONS = ("horizontal", "vertical")
+_BROADCAST_VARIABILITY = 3  # ITM's mode that keeps time apart from location and situation
+_RANDOM_SITING = [0, 0]  # heights are effective already, so ITM must add nothing for a well-chosen site
+
+_FREQUENCIES_MHZ = np.geomspace(60, 120, 7)
+_HEIGHTS_M = np.geomspace(10, 3000, 48)
+_DISTANCES_KM = np.geomspace(NEAREST_KM, 2000, 160)
+_TIME_DEVIATES = norm.isf(np.array(TIME_PERCENTS) / 100).tolist()
+
+
+@dataclass(frozen=True)
+class LongleyRice:
+    """The Irregular Terrain Model in area mode, for the median location. It needs no data file."""
+
+    terrain_irregularity_m: float = 90.0  # the spread of heights between the first and last decile
+    climate: str = "continental_temperate"
+    polarisation: str = "horizontal"
+    refractivity_n: float = 301.0
+    ground_permittivity: float = 15.0
+    ground_conductivity_s_per_m: float = 0.005
+    receiver_height_m: float = RECEIVER_HEIGHT_M
+
+    def __post_init__(self) -> None:
+        check_range("propagation.terrain_irregularity_m", self.terrain_irregularity_m, 0, 700)
+        check_choice("propagation.climate", self.climate, _CLIMATES)
+        check_choice("propagation.polarisation", self.polarisation, _POLARISATIONS)
+        check_range("propagation.refractivity_n", self.refractivity_n, 250, 400)
+        check_range("propagation.ground_permittivity", self.ground_permittivity, 2, 81)
+        check_range("propagation.ground_conductivity_s_per_m", self.ground_conductivity_s_per_m, 1e-4, 5)
+        check_range("propagation.receiver_height_m", self.receiver_height_m, 1, 100)
+
+    def tabulate(self, tables: TableOptions | None = None) -> "LossTable":
+        """The model's curves at 50% and 1% of time."""
+        return LossTable(jnp.asarray(_excess_losses_db(self), jnp.float32))
+
+    def describe(self) -> dict[str, Any]:
+        """The model's name and settings."""
+        return {"name": "itm", **asdict(self)}
+
+
+class LossTable(eqx.Module):
+    """Losses beyond free space, on a logarithmic grid. Past 2,000 km they keep their last slope."""
+
+    excess_loss_db: Float[Array, "frequencies heights times distances"]
+
+    def __call__(self, antenna: Antenna, distance_km: Float[Array, " paths"]) -> Float[Array, "times paths"]:
+        height_m = jnp.clip(antenna.height_m, float(_HEIGHTS_M[0]), float(_HEIGHTS_M[-1]))
+        by_height = _interpolate(self.excess_loss_db, _FREQUENCIES_MHZ, antenna.frequency_mhz)
+        curves = _interpolate(by_height, _HEIGHTS_M, height_m)
+        losses_db = jnp.stack([_interpolate(curve, _DISTANCES_KM, distance_km) for curve in curves])
+        return free_space_dbuvm(distance_km) - losses_db
+
+
+def _interpolate(table: Float[Array, "knots ..."], knots: Float64[np.ndarray, " knots"], at: Array) -> Array:
+    """Interpolate along the first axis, whose knots rise by a constant factor."""
+    position = jnp.log(at / float(knots[0])) / float(np.log(knots[1] / knots[0]))
+    below = jnp.clip(jnp.floor(position), 0, len(knots) - 2)
+    index = below.astype(jnp.int32)
+    return table[index] + (position - below) * (table[index + 1] - table[index])
+
+
+@lru_cache(maxsize=4)
+def _excess_losses_db(model: LongleyRice) -> Float64[np.ndarray, "frequencies heights times distances"]:
+    return np.array(
+        [[_loss_curves_db(model, mhz, height_m) for height_m in _HEIGHTS_M.tolist()] for mhz in _FREQUENCIES_MHZ]
+    )
+
+
+def _loss_curves_db(
+    model: LongleyRice, frequency_mhz: float, height_m: float
+) -> Float64[np.ndarray, "times distances"]:
+    lrprop = require_geo("itmlogic.lrprop").lrprop
+    avar = require_geo("itmlogic.statistics.avar").avar
+    path = _prepared_path(model, float(frequency_mhz), height_m)
+    losses_db = []
+    for distance_km in _DISTANCES_KM.tolist():
+        # Unless these are reset, itmlogic answers with the line-of-sight loss and spread of the previous distance.
+        path.update(wlos=0, lvar=max(path["lvar"], 1))
+        lrprop(1000 * distance_km, path)
+        losses_db.append([avar(deviate, 0, 0, path)[0] for deviate in _TIME_DEVIATES])
+    return np.transpose(losses_db)
+
+
+def _prepared_path(model: LongleyRice, frequency_mhz: float, height_m: float) -> dict[str, Any]:
+    qlrps = require_geo("itmlogic.preparatory_subroutines.qlrps").qlrps
+    qlra = require_geo("itmlogic.preparatory_subroutines.qlra").qlra
+    polarisation = _POLARISATIONS.index(model.polarisation)
+    medium = qlrps(
+        frequency_mhz,
+        0,
+        model.refractivity_n,
+        polarisation,
+        model.ground_permittivity,
+        model.ground_conductivity_s_per_m,
+    )
+    path = dict(zip(("wn", "gme", "ens", "zgnd"), medium, strict=True))
+    path.update(hg=[height_m, model.receiver_height_m], dh=model.terrain_irregularity_m, kwx=0, lvar=5)
+    path.update(klimx=_CLIMATES.index(model.climate) + 1, mdvarx=_BROADCAST_VARIABILITY)
+    return qlra(_RANDOM_SITING, path)

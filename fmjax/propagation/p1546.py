@@ -1,0 +1,144 @@
+"""ITU-R P.1546-6 without terrain, for a rural receiver at 10 m and the median location."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from fmjax.errors import InputError, check_choice, check_range
+from fmjax.importers.options import TableOptions
+from fmjax.importers.recipe import file_record
+from fmjax.propagation.base import RECEIVER_HEIGHT_M, TIME_PERCENTS, Antenna, free_space_dbuvm
+from fmjax.propagation.curves import NOMINAL_MHZ, CurveSet, read_curves
+
+_LOWEST_CURVE_M = 10.0
+_HIGHEST_ANTENNA_M = 3000.0
+_DIFFRACTION_FACTORS = (1.35, 3.31)  # at the two nominal frequencies
+
+Paths = Float[Array, "*paths"]
+
+
+@dataclass(frozen=True)
+class P1546:
+    """ITU's curves, read from the file `curves`. Every path has the same share of sea, none by default."""
+
+    curves: str | None = None
+    sea_fraction: float = 0.0
+    sea: str = "cold"
+
+    def __post_init__(self) -> None:
+        check_range("propagation.sea_fraction", self.sea_fraction, 0, 1)
+        check_choice("propagation.sea", self.sea, ("cold", "warm"))
+
+    def tabulate(
+        self, tables: TableOptions | None = None, time_percents: tuple[int, ...] = TIME_PERCENTS
+    ) -> "PathCurves":
+        """The model's curves at percentages of time that the file holds."""
+        zones = ("land", f"{self.sea}_sea") if self.sea_fraction else ("land",)
+        curves = read_curves(self._file, zones, time_percents, tables or TableOptions())
+        return PathCurves(curves, jnp.float32(self.sea_fraction), time_percents)
+
+    def describe(self) -> dict[str, Any]:
+        """The model's name and settings, and which curves it read."""
+        return {"name": "p1546", **asdict(self), "curves": file_record(self._file)}
+
+    @property
+    def _file(self) -> Path:
+        if not self.curves:
+            raise InputError(
+                "propagation=p1546 needs ITU's curves, which fmjax may not ship: add propagation.curves=FILE "
+                "(docs/predicting.md gives its format), or use propagation=itm, which needs no file."
+            )
+        return Path(self.curves).expanduser()
+
+
+class PathCurves(eqx.Module):
+    """The Recommendation's method. Past the last tabulated distance the curves keep their slope."""
+
+    curves: tuple[tuple[CurveSet, ...], ...]  # for each time: land, and sea if there is any
+    sea_fraction: Float[Array, ""]
+    time_percents: tuple[int, ...] = eqx.field(static=True)
+
+    def __call__(self, antenna: Antenna, distance_km: Float[Array, " paths"]) -> Float[Array, "times paths"]:
+        times = zip(self.curves, self.time_percents, strict=True)
+        return jnp.stack([self._field_dbuvm(zones, percent, antenna, distance_km) for zones, percent in times])
+
+    def _field_dbuvm(self, zones: tuple[CurveSet, ...], percent: int, antenna: Antenna, distance_km: Paths) -> Paths:
+        has_mast = ~jnp.isnan(antenna.mast_height_m)
+        rise_km = jnp.where(has_mast, antenna.mast_height_m - RECEIVER_HEIGHT_M, 0) / 1000
+        slope_db = -10 * jnp.log10(1 + (rise_km / distance_km) ** 2)
+        ceiling = _highest_field_dbuvm(distance_km, self.sea_fraction, percent) + slope_db
+
+        # Near the mast, the terrain that defines the effective height has not been reached yet.
+        mast_share = jnp.clip((15 - distance_km) / 12, 0, 1)
+        mast_excess_m = jnp.where(has_mast & (self.sea_fraction < 1), antenna.mast_height_m - antenna.height_m, 0)
+        height_m = jnp.minimum(antenna.height_m + mast_share * mast_excess_m, _HIGHEST_ANTENNA_M)
+
+        field = _curve_field_dbuvm(zones[0], antenna.frequency_mhz, height_m, distance_km, ceiling)
+        if len(zones) > 1:
+            sea = _sea_field_dbuvm(zones[1], antenna.frequency_mhz, height_m, distance_km, ceiling, percent)
+            sea_weight = (1 - (1 - self.sea_fraction) ** (2 / 3)) ** jnp.maximum(1, 1 + (sea - field) / 40)
+            field += sea_weight * (sea - field)
+        return jnp.minimum(field + slope_db, ceiling)
+
+
+def _between(x: ArrayLike, low: ArrayLike, high: ArrayLike, at_low: Paths, at_high: Paths) -> Paths:
+    """Interpolate, or extrapolate, linearly in the logarithm of x."""
+    return at_low + (at_high - at_low) * jnp.log(jnp.divide(x, low)) / jnp.log(jnp.divide(high, low))
+
+
+def _highest_field_dbuvm(distance_km: Paths, sea_fraction: ArrayLike, percent: int) -> Paths:
+    enhancement_db = -2.38 * jnp.expm1(-distance_km / 8.94) * jnp.log10(50 / percent)
+    return free_space_dbuvm(distance_km) + sea_fraction * enhancement_db
+
+
+def _curve_field_dbuvm(
+    curves: CurveSet, frequency_mhz: Array, height_m: Paths, distance_km: Paths, ceiling: Paths
+) -> Paths:
+    tall = curves.at(jnp.maximum(height_m, _LOWEST_CURVE_M), distance_km)
+    at_20_m = curves.at(jnp.float32(20), distance_km)
+    # Wherever the antenna is low, `tall` holds the 10 m curve.
+    low, high = (
+        jnp.where(
+            height_m >= _LOWEST_CURVE_M,
+            jnp.minimum(tall[nominal], ceiling),
+            _low_antenna_field_dbuvm(tall[nominal], at_20_m[nominal], height_m, factor),
+        )
+        for nominal, factor in enumerate(_DIFFRACTION_FACTORS)
+    )
+    return _between(frequency_mhz, *NOMINAL_MHZ, low, high)
+
+
+def _low_antenna_field_dbuvm(at_10_m: Paths, at_20_m: Paths, height_m: Paths, diffraction_factor: float) -> Paths:
+    def obstruction_db(height_m: ArrayLike) -> Array:
+        clearance = diffraction_factor * jnp.degrees(jnp.arctan(height_m / -9000)) - 0.1
+        return 6.03 - 6.9 - 20 * jnp.log10(jnp.sqrt(clearance**2 + 1) + clearance)
+
+    at_ground = at_10_m + 0.5 * (at_10_m - at_20_m + obstruction_db(-10.0))
+    return at_ground + jnp.where(height_m >= 0, 0.1 * height_m * (at_10_m - at_ground), obstruction_db(height_m))
+
+
+def _sea_field_dbuvm(
+    curves: CurveSet, frequency_mhz: Array, height_m: Paths, distance_km: Paths, ceiling: Paths, percent: int
+) -> Paths:
+    """Below 100 MHz, short sea paths follow the clearance of the Fresnel zone instead of the curves."""
+    height_m = jnp.maximum(height_m, _LOWEST_CURVE_M)
+    clear_km, clear_600_km = _clear_km(frequency_mhz, height_m), _clear_km(NOMINAL_MHZ[1], height_m)
+    far = _curve_field_dbuvm(curves, frequency_mhz, height_m, jnp.maximum(distance_km, clear_600_km), ceiling)
+    near = _between(distance_km, clear_km, clear_600_km, _highest_field_dbuvm(clear_km, 1.0, percent), far)
+    return jnp.where(
+        (frequency_mhz < NOMINAL_MHZ[0]) & (distance_km < clear_600_km),
+        jnp.where(distance_km <= clear_km, ceiling, near),
+        _curve_field_dbuvm(curves, frequency_mhz, height_m, distance_km, ceiling),
+    )
+
+
+def _clear_km(frequency_mhz: ArrayLike, height_m: Paths) -> Paths:
+    """The longest path that keeps 0.6 of the first Fresnel zone clear of the sea."""
+    fresnel_km = 3.89e-5 * RECEIVER_HEIGHT_M * height_m * frequency_mhz
+    horizon_km = 4.1 * (jnp.sqrt(height_m) + RECEIVER_HEIGHT_M**0.5)
+    return fresnel_km * horizon_km / (fresnel_km + horizon_km)

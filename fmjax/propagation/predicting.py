@@ -1,0 +1,235 @@
+"""From station lists to a scenario folder."""
+
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fmjax.errors import InputError, check_range
+from fmjax.importers.geography import Borders, read_borders
+from fmjax.importers.options import TableOptions
+from fmjax.importers.origin import listed
+from fmjax.importers.pixels import Area, grid_pixels, table_pixels
+from fmjax.importers.population import read_population
+from fmjax.importers.recipe import file_record, is_made_already
+from fmjax.importers.stations import Stations, read_stations
+from fmjax.propagation.base import FieldCurves, Propagation
+from fmjax.propagation.fields import predict_fields, within_reach
+from fmjax.propagation.itm import LongleyRice
+from fmjax.propagation.placement import check_placement
+from fmjax.scenario.csv_text import write_csv
+from fmjax.scenario.fields import FieldBatch
+from fmjax.scenario.size_limits import check_size, free_memory_bytes
+from fmjax.scenario.tables import complete_transmitters, reconcile, resolve_home
+from fmjax.scenario.writing import check_destination, write_scenario_stream
+
+LEFT_OUT_FILE = "stations_left_out.csv"
+_CAVEAT = (
+    "The fields were predicted by a model that knows no terrain. They serve for screening; "
+    "a negotiation needs fields imported from a planning tool."
+)
+_PATHS_WORTH_SAMPLING = 50_000_000
+_SAMPLED_PIXELS = 256
+_DISK_BYTES_PER_FIELD = 6
+_MEMORY_BYTES_PER_FIELD = 20
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What to predict: station lists, and either a table of `pixels` or `borders` with an `area`."""
+
+    stations: Sequence[str]
+    home: str
+    pixels: str | None = None
+    borders: str | None = None
+    area: list[float] | None = None  # west, south, east, north
+    pixel_km: float | None = None
+    population: str | None = None
+    propagation: Propagation = field(default_factory=LongleyRice)
+    floor_dbuvm: float = -10.0  # even as a co-channel nuisance, this is 19 dB below the minimum for stereo
+    default_height_m: float = 37.5
+    terrain_altitude_m: float | None = None
+    preset: str = "auto"
+    station_countries: Sequence[str] = ()
+    borders_key: str | None = None
+    name: str | None = None
+    tables: TableOptions = field(default_factory=TableOptions)
+
+    def __post_init__(self) -> None:
+        for key in ("stations", "station_countries"):
+            if isinstance(getattr(self, key), str | Path):
+                object.__setattr__(self, key, [getattr(self, key)])
+        if not self.stations:
+            raise InputError("stations is empty: name one station list or several.")
+        if self.pixels and (self.area is not None or self.pixel_km is not None):
+            raise InputError("Give either pixels=, or area= with pixel_km=, but not both.")
+        if not self.pixels and (
+            missing := [key for key in ("borders", "area", "pixel_km") if getattr(self, key) is None]
+        ):
+            raise InputError(
+                "Give pixels=TABLE, or borders=FILE with area=[west,south,east,north] and pixel_km=SIZE. "
+                f"Missing: {', '.join(missing)}."
+            )
+        check_range("floor_dbuvm", self.floor_dbuvm, -100, 100)
+        check_range("default_height_m", self.default_height_m, 1, 3000)
+        check_range("terrain_altitude_m", self.terrain_altitude_m or 0, -500, 9000)
+
+
+def predict_scenario(
+    prediction: Prediction,
+    folder: str | Path,
+    overwrite: bool = False,
+    on_progress: Callable[[str, float], None] = lambda stage, share_done: None,
+) -> tuple[str, ...]:
+    """Write the scenario, whole or not at all, and return a sentence for each thing assumed, left out or made."""
+    folder = Path(folder).expanduser()
+    recipe = _recipe(prediction)
+    check_destination(folder, overwrite=True)
+    if not overwrite and is_made_already(folder, recipe):
+        return (f"{folder} already holds this prediction.",)
+
+    borders = read_borders(prediction.borders, prediction.borders_key) if prediction.borders else None
+    pixels, notes = _pixels(prediction, borders)
+    stations = read_stations(
+        prediction.stations, prediction.tables, prediction.preset, prediction.station_countries, borders
+    )
+    for number, rows in stations.used.groupby("list"):
+        check_placement(rows, stations.origins[number], pixels, borders)
+    on_progress("Preparing the model", 0.0)
+    curves = prediction.propagation.tabulate(prediction.tables)
+    stations = _heard(stations, pixels, curves, prediction)
+    used = _with_heights(stations.used, prediction)
+    transmitters = complete_transmitters(used)
+    notes += [*stations.notes(), *_height_notes(stations.used, prediction), *reconcile(transmitters, pixels)]
+    home = _checked_home(prediction.home, transmitters, pixels, notes)
+    notes += _check_room(used, pixels, curves, prediction.floor_dbuvm, folder)
+
+    def batches() -> Iterator[FieldBatch]:
+        for batch in predict_fields(used, pixels, curves, prediction.floor_dbuvm):
+            yield batch
+            on_progress("Predicting", (batch.transmitter[-1] + 1) / len(used))
+
+    count = write_scenario_stream(
+        folder,
+        name=prediction.name or folder.resolve().name,
+        home=home,
+        transmitters=transmitters,
+        pixels=pixels,
+        batches=batches(),
+        provenance={
+            "made_by": f"fmjax {version('fmjax')} predict",
+            "limits": _CAVEAT,
+            "recipe": recipe,
+            "notes": notes,
+        },
+        overwrite=overwrite,
+    )
+    write_csv(stations.left_out(), folder / LEFT_OUT_FILE)
+    made = f"Wrote {len(used):,} transmitters, {len(pixels):,} pixels and {count:,} fields to {folder}"
+    return (*notes, f"{made}; {LEFT_OUT_FILE} lists the stations not used.", _CAVEAT)
+
+
+def _recipe(prediction: Prediction) -> dict[str, Any]:
+    settings = {each.name: getattr(prediction, each.name) for each in fields(Prediction)}
+    settings |= {key: file_record(settings[key]) for key in ("pixels", "borders", "population") if settings[key]}
+    tables = asdict(prediction.tables)
+    tables["columns"] = {name: header for name, header in tables["columns"].items() if header}
+    settings |= {
+        "stations": [file_record(path) for path in prediction.stations],
+        "propagation": prediction.propagation.describe(),
+        "tables": {key: value for key, value in tables.items() if value},
+    }
+    return {key: value for key, value in settings.items() if value not in (None, (), [], {})}
+
+
+def _pixels(prediction: Prediction, borders: Borders | None) -> tuple[pd.DataFrame, list[str]]:
+    area = None
+    if prediction.pixels:
+        pixels, notes = table_pixels(prediction.pixels, prediction.tables, borders)
+    else:
+        assert borders and prediction.area is not None and prediction.pixel_km is not None
+        area = Area.of(prediction.area)
+        pixels, notes = grid_pixels(borders, area, prediction.pixel_km), ()
+    if prediction.population:
+        notes += ("Replaced the pixels' own population.",) if "population" in pixels else ()
+        pixels["population"], assumed = read_population(prediction.population, pixels, area, prediction.tables)
+        notes += assumed
+    counts = [f"{count:,} in {country}" for country, count in pixels["country"].value_counts().items()]
+    return pixels, [*notes, f"Pixels: {listed(counts)}."]
+
+
+def _with_heights(stations: pd.DataFrame, prediction: Prediction) -> pd.DataFrame:
+    """A missing effective height is estimated from the mast, or failing that is the default."""
+    estimate_m = stations["mast_height_m"]
+    if prediction.terrain_altitude_m is not None:
+        estimate_m = estimate_m + (stations["site_altitude_m"] - prediction.terrain_altitude_m).clip(lower=0).fillna(0)
+    return stations.assign(height_m=stations["height_m"].fillna(estimate_m).fillna(prediction.default_height_m))
+
+
+def _height_notes(stations: pd.DataFrame, prediction: Prediction) -> list[str]:
+    masts_m = stations.loc[stations["height_m"].isna(), "mast_height_m"]
+    estimate = (
+        "the mast's height, which understates hilltop sites (see terrain_altitude_m)"
+        if prediction.terrain_altitude_m is None
+        else f"the mast's height plus the site's rise above {prediction.terrain_altitude_m:g} m"
+    )
+    counts = {
+        estimate: masts_m.notna().sum(),
+        f"default_height_m={prediction.default_height_m:g}": masts_m.isna().sum(),
+    }
+    return [
+        f"For {count:,} of the stations, no effective height is given: took {how}."
+        for how, count in counts.items()
+        if count
+    ]
+
+
+def _heard(stations: Stations, pixels: pd.DataFrame, curves: FieldCurves, prediction: Prediction) -> Stations:
+    if len(used := _with_heights(stations.used, prediction)):
+        unheard = used.index[~within_reach(used, pixels, curves, prediction.floor_dbuvm)]
+        stations = stations.leaving_out(unheard, f"below floor_dbuvm={prediction.floor_dbuvm:g} at every pixel")
+    if stations.used.empty:
+        raise InputError(
+            "No station reaches the pixels. Check the area, the coordinates and the unit of power.\n"
+            + "\n".join(stations.notes())
+        )
+    return stations
+
+
+def _checked_home(home: str, transmitters: pd.DataFrame, pixels: pd.DataFrame, notes: list[str]) -> str:
+    home = resolve_home(home, transmitters, pixels)
+    on_air, on_land = (set(table["country"].unique()) for table in (transmitters, pixels))
+    if home not in on_air or not on_air & on_land:
+        raise InputError(
+            f"With home={home}, the stations in reach are in {listed(sorted(on_air))} and the pixels in "
+            f"{listed(sorted(on_land))}. Add the missing country's list, or spell the countries alike "
+            "(borders_key= chooses the polygons' attribute)."
+        )
+    if not (on_air & on_land) - {home}:
+        notes.append("No foreign country has both stations and pixels, so there is nothing to protect yet.")
+    return home
+
+
+def _check_room(
+    stations: pd.DataFrame, pixels: pd.DataFrame, curves: FieldCurves, floor_dbuvm: float, folder: Path
+) -> list[str]:
+    """Refuse a job past the limits or the disk. Predicting streams its fields, so memory only earns a warning."""
+    count = len(stations) * len(pixels)
+    if count > _PATHS_WORTH_SAMPLING:
+        sample = pixels.sample(min(_SAMPLED_PIXELS, len(pixels)), random_state=0)
+        heard = sum(len(batch.pixel) for batch in predict_fields(stations, sample, curves, floor_dbuvm))
+        count = heard * len(pixels) // len(sample)
+    check_size(len(stations), len(pixels), count, "The prediction")
+    disk = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    if (needed := count * _DISK_BYTES_PER_FIELD) > (free := shutil.disk_usage(disk).free):
+        raise InputError(
+            f"About {count:,} fields need {needed / 1e9:.1f} GB under {folder}, and {free / 1e9:.1f} GB is free. "
+            "Use a smaller area, larger pixels or a higher floor_dbuvm."
+        )
+    if (needed := count * _MEMORY_BYTES_PER_FIELD) > free_memory_bytes():
+        return [f"Solving will need more than {needed / 1e9:.1f} GB of memory, which this machine does not have free."]
+    return []
