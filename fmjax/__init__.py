@@ -1,1 +1,69 @@
-"""Cross-border FM spectrum coordination in JAX."""
+"""Cross-border FM spectrum coordination in JAX.
+
+Each name is imported when it is first used, so that `fmjax --help` need not wait for JAX.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fmjax.api import evaluate as evaluate
+    from fmjax.api import rank as rank
+    from fmjax.api import solve as solve
+    from fmjax.errors import InputError as InputError
+    from fmjax.importers.options import TableOptions as TableOptions
+    from fmjax.model.matrices import build_matrices as build_matrices
+    from fmjax.model.objectives import CoverageObjective as CoverageObjective
+    from fmjax.model.objectives import PaperObjective as PaperObjective
+    from fmjax.model.problem import Problem as Problem
+    from fmjax.model.settings import Limits as Limits
+    from fmjax.model.settings import Protection as Protection
+    from fmjax.presets import load_protection as load_protection
+    from fmjax.runs.comparison import compare as compare
+    from fmjax.runs.inputs import load_scenario as load_scenario
+    from fmjax.runs.result import Result as Result
+    from fmjax.scenario.scenario import Scenario as Scenario
+    from fmjax.solvers.annealing.solver import ClusteredAnnealing as ClusteredAnnealing
+    from fmjax.solvers.annealing.solver import FullAnnealing as FullAnnealing
+    from fmjax.solvers.devices import use_all_cpu_cores as use_all_cpu_cores
+    from fmjax.solvers.gradient import Gradient as Gradient
+    from fmjax.solvers.milp import Milp as Milp
+    from fmjax.solvers.uniform import Uniform as Uniform
+
+_HOMES = {
+    "evaluate": "api",
+    "rank": "api",
+    "solve": "api",
+    "InputError": "errors",
+    "TableOptions": "importers.options",
+    "build_matrices": "model.matrices",
+    "CoverageObjective": "model.objectives",
+    "PaperObjective": "model.objectives",
+    "Problem": "model.problem",
+    "Limits": "model.settings",
+    "Protection": "model.settings",
+    "load_protection": "presets",
+    "compare": "runs.comparison",
+    "load_scenario": "runs.inputs",
+    "Result": "runs.result",
+    "Scenario": "scenario.scenario",
+    "ClusteredAnnealing": "solvers.annealing.solver",
+    "FullAnnealing": "solvers.annealing.solver",
+    "use_all_cpu_cores": "solvers.devices",
+    "Gradient": "solvers.gradient",
+    "Milp": "solvers.milp",
+    "Uniform": "solvers.uniform",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("fmjax")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fmjax' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"fmjax.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)

@@ -21,6 +21,7 @@ from fmjax.cli.schemas import schema_of
 from fmjax.cli.verbs import load_verb
 from fmjax.errors import InputError
 from fmjax.presets import CONF_DIR
+from fmjax.runs.settings import flatten
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,11 @@ class Composer:
 
     verb: str
     config_dir: str | None
+
+    @property
+    def flags(self) -> list[str]:
+        """What a command needs, beside its overrides, to compose the same config."""
+        return ["--config-dir", self.config_dir] if self.config_dir else []
 
     def config(self, overrides: list[str], with_hydra: bool = False) -> DictConfig:
         """The composed config, type-checked."""
@@ -114,14 +120,6 @@ def composing(verb: str, config_dir: str | None = None) -> Iterator[Composer]:
     ConfigStore.instance().store(verb, schema_of(module.Config, getattr(module, "CHOICES", None)), "schema")
     with hydra.initialize_config_dir(str(CONF_DIR), job_name=f"fmjax-{verb}", version_base="1.3"):
         yield Composer(verb, config_dir)
-
-
-def flatten(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested settings under their dotted keys."""
-    flat = {}
-    for key, value in values.items():
-        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
-    return flat
 
 
 def _expanded(value: Any) -> Any:

@@ -1,50 +1,38 @@
 """Turns a parsed command into one job, or a sweep of them."""
 
 import argparse
-import re
-import secrets
-import shlex
-import time
-from typing import Any
 
 import yaml
 
 from fmjax.cli.composing import composing
+from fmjax.cli.jobs import command_line, key_of, out_folder, run_job
 from fmjax.cli.quoting import quote_override
-from fmjax.cli.schemas import instantiate
 from fmjax.cli.verbs import Job, load_verb
 from fmjax.errors import InputError
 
 
 def dispatch(verb: str, options: argparse.Namespace) -> int:
     """Run the command and return its exit status."""
-    overrides = [quote_override(each, load_verb(verb), options.multirun) for each in options.overrides]
+    as_typed = _with_out_for_hydra_dirs(options.overrides)
+    overrides = [quote_override(each, load_verb(verb), options.multirun) for each in as_typed]
     with composing(verb, options.config_dir) as composer:
         if options.cfg:
-            print(yaml.safe_dump(composer.values(overrides, complete=False), sort_keys=False), end="")
+            values = composer.values(overrides, complete=False)
+            print(yaml.safe_dump(values, sort_keys=False, allow_unicode=True), end="")
             return 0
+        if options.multirun:
+            from fmjax.cli.sweep import run_sweep  # a single run need not import the launchers
+
+            return run_sweep(composer, overrides, as_typed)
         values = composer.values(overrides)
-    values["out"] = checked_out(verb, values["out"])
-    run_job(verb, values, Job(command_line(verb, options.overrides, values["out"], options.config_dir)))
+        if "experiment" in map(key_of, overrides) and composer.config(overrides, with_hydra=True).hydra.sweeper.params:
+            raise InputError("This experiment is a sweep: add -m.")
+    values["out"] = out_folder(verb, values["out"])
+    run_job(verb, values, Job(command_line(verb, composer.flags, as_typed, values["out"])))
     return 0
 
 
-def run_job(verb: str, values: dict[str, Any], job: Job) -> None:
-    """Check the settings and do the work."""
-    module = load_verb(verb)
-    module.run(instantiate(module.Config, values, getattr(module, "CHOICES", None)), job)
-
-
-def checked_out(verb: str, out: str | None) -> str:
-    """The folder asked for, or a name under outputs/ that no other run has."""
-    if out is None:
-        return f"outputs/{time.strftime('%Y-%m-%d_%H-%M-%S')}_{verb}_{secrets.token_hex(2)}"
-    if re.match(r"[A-Za-z][\w+.-]+://", out):
-        raise InputError(f"out={out} is a URL: give a local folder, and copy it afterwards.")
-    return out
-
-
-def command_line(verb: str, overrides: list[str], out: str, config_dir: str | None) -> str:
-    """The command as it would be typed again: into the same folder, and without discarding what is there."""
-    kept = [each for each in overrides if each.lstrip("+").partition("=")[0] not in ("out", "overwrite")]
-    return shlex.join(["fmjax", verb, *(["--config-dir", config_dir] if config_dir else []), *kept, f"out={out}"])
+def _with_out_for_hydra_dirs(overrides: list[str]) -> list[str]:
+    """Hydra's own keys for the output folder mean `out`, which comes last and so wins if both are given."""
+    folders = [each for each in overrides if key_of(each) in ("hydra.run.dir", "hydra.sweep.dir")]
+    return [f"out={each.partition('=')[2]}" for each in folders] + [each for each in overrides if each not in folders]

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from fmjax.errors import InputError
 
 FAULT, BAD_INPUT = 1, 2
-INTERRUPTED = 128 + signal.SIGINT
 
 
 class Failure(NamedTuple):
@@ -17,8 +16,8 @@ class Failure(NamedTuple):
     message: str
 
 
-class Stopped(Exception):
-    """A signal ended the run, after its progress was saved."""
+class Stopped(KeyboardInterrupt):
+    """A signal ended the command. Like Ctrl-C, it passes every handler of ordinary errors."""
 
     def __init__(self, message: str, signal_number: int) -> None:
         super().__init__(message)
@@ -33,7 +32,7 @@ def explain(error: BaseException) -> Failure | None:
         case Stopped():
             return Failure(128 + error.signal_number, str(error))
         case KeyboardInterrupt():
-            return Failure(INTERRUPTED, "Interrupted.")
+            return Failure(128 + signal.SIGINT, "Stopped.")
         case MemoryError():
             return Failure(FAULT, "Out of memory: use fewer replicas or parallel jobs, or a larger machine.")
         case OSError(errno=errno.ENOSPC | errno.EDQUOT):

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from fmjax.cli.failures import explain
+from fmjax.cli.signals import stopping_at_once
 from fmjax.cli.verbs import VERBS, verb_help
 
 _ABOUT = """Cross-border FM spectrum coordination.
@@ -26,9 +27,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     try:
-        from fmjax.cli.dispatch import dispatch
+        with stopping_at_once():
+            from fmjax.cli.dispatch import dispatch
 
-        return dispatch(verb, options)
+            return dispatch(verb, options)
     except (Exception, KeyboardInterrupt) as error:
         failure = explain(error)
         if failure is None:

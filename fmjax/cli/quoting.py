@@ -19,11 +19,13 @@ def quote_override(override: str, verb: ModuleType, sweep: bool) -> str:
     key = prefixed_key.lstrip("+")
     if not equals and not key.startswith("~"):
         raise InputError(f"'{override}' is not key=value. Put no space around =, and quote a path that has spaces.")
-    if key not in (*path_keys(verb), *getattr(verb, "TEXT_KEYS", ())) or value == "null":
+    list_keys = (*getattr(verb, "PATH_LIST_KEYS", ()), *getattr(verb, "TEXT_LIST_KEYS", ()))
+    as_typed = key in ("home", *path_keys(verb), *list_keys, *getattr(verb, "TEXT_KEYS", ()))
+    if not (as_typed or key.startswith("tables.")) or value == "null" or (key in list_keys and value == "[]"):
         return override
     if not value and key in path_keys(verb):
         raise InputError(f"{key}= is empty: give a path, or leave the key out.")
-    if key in getattr(verb, "PATH_LIST_KEYS", ()):
+    if key in list_keys:
         bracketed = value.startswith("[") and value.endswith("]") and not _exists(value)
         return f"{prefixed_key}=[{','.join(map(quoted, _split(value[1:-1] if bracketed else value)))}]"
     values = _split(value) if sweep and key != "out" else [_unquoted(value)]

@@ -1,8 +1,9 @@
 """Progress for a person at a terminal, and plain lines for a pipe or a log."""
 
+import re
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich.console import Console
@@ -26,9 +27,34 @@ def progress_bar(first_stage: str) -> Iterator[OnProgress]:
         TimeElapsedColumn(),
         TextColumn("{task.fields[left]}"),
     )
-    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+    with Progress(
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        refresh_per_second=4,
+        redirect_stdout=sys.stdout.isatty(),
+    ) as bar:
         task = bar.add_task(first_stage, total=1.0, left="")
         yield lambda stage, share: bar.update(task, description=stage, completed=share, left=time_left(share))
+
+
+def note(*notes: str) -> None:
+    """Tell the user what was assumed or found on the way."""
+    for text in notes:
+        print(f"Note: {_printable(text)}", file=sys.stderr, flush=True)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Iterable[object]], text_columns: int = 1) -> None:
+    """Print aligned columns of plain text: the first `text_columns` to the left, the figures to the right."""
+    lines = [[_printable(str(cell)) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (f"{cell:{'<' if at < text_columns else '>'}{widths[at]}}" for at, cell in enumerate(line))
+        print("   ".join(cells).rstrip())
+
+
+def _printable(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 class _TimeLeft:

@@ -2,7 +2,7 @@
 
 - `Config`, a dataclass of its keys with `out` among them, which `conf/<verb>.yaml` composes;
 - `run(config, job)`, which does the work;
-- optionally `PATH_KEYS`, `PATH_LIST_KEYS` and `TEXT_KEYS`, the dotted keys whose values are taken as typed;
+- optionally `PATH_KEYS`, `TEXT_KEYS`, `PATH_LIST_KEYS` and `TEXT_LIST_KEYS`, whose values are taken as typed;
 - optionally `CHOICES`, the `module:Class` behind each option of a config group.
 """
 

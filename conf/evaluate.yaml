@@ -1,0 +1,6 @@
+# `fmjax evaluate --cfg` prints every key. A key written below replaces its default.
+defaults:
+  - schema/evaluate@_here_
+  - objective: coverage
+  - protection: stereo
+  - _self_

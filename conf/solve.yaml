@@ -1,0 +1,8 @@
+# `fmjax solve --cfg` prints every key. A key written below replaces its default.
+defaults:
+  - schema/solve@_here_
+  - solver: clustered_sa
+  - objective: coverage
+  - protection: stereo
+  - _self_
+  - experiment: null

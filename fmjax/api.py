@@ -1,0 +1,108 @@
+"""What the verbs do, as functions. They leave JAX's configuration, the signals and the terminal alone."""
+
+import logging
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fmjax.clustering import DEFAULT_TOP_K
+from fmjax.model.objectives import CoverageObjective, Objective
+from fmjax.model.problem import Problem
+from fmjax.model.settings import Limits, Protection
+from fmjax.presets import load_protection
+from fmjax.runs.inputs import PlanSource, load_plan, load_scenario, load_start, with_locks
+from fmjax.runs.ranking_files import ranking_table
+from fmjax.runs.result import Result
+from fmjax.runs.run import Run
+from fmjax.scenario.scenario import Scenario
+from fmjax.solvers.base import Solver
+
+_log = logging.getLogger("fmjax")
+
+
+def solve(
+    scenario: Scenario | str | Path = "demo",
+    *,
+    solver: Solver | None = None,
+    objective: Objective | None = None,
+    protection: Protection | str = "stereo",
+    limits: Limits | None = None,
+    seed: int = 0,
+    start: PlanSource | None = None,
+    lock: Iterable[str] = (),
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    report: bool = True,
+) -> Result:
+    """Find a plan, by default with `ClusteredAnnealing` under `CoverageObjective`.
+
+    `start` is a plan to begin from, and `lock` lists the ids of stations that may not be cut. With `out`, the run
+    keeps checkpoints and writes its files there, and the same call resumes it.
+    """
+    if solver is None:
+        from fmjax.solvers.annealing.solver import ClusteredAnnealing
+
+        solver = ClusteredAnnealing()
+    run = _prepare(scenario, protection, limits, lock, out=out, overwrite=overwrite, report=report)
+    notes: list[str] = []
+    start_db = load_start(start, run.problem, notes)
+    _warn(notes)
+    return run.solve(solver, objective or CoverageObjective(), seed, start_db)
+
+
+def evaluate(
+    scenario: Scenario | str | Path = "demo",
+    plan: PlanSource | None = None,
+    *,
+    objective: Objective | None = None,
+    protection: Protection | str = "stereo",
+    limits: Limits | None = None,
+    top_k: int = DEFAULT_TOP_K,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    report: bool = True,
+) -> Result:
+    """Score a plan: a file, a run folder, a table with `id` and `reduction_db`, or a cut for every transmitter."""
+    run = _prepare(scenario, protection, limits, out=out, overwrite=overwrite, report=report)
+    notes: list[str] = []
+    reduction_db = load_plan(plan, run.problem, notes)
+    _warn(notes)
+    return run.evaluate(objective or CoverageObjective(), reduction_db, top_k)
+
+
+def rank(
+    scenario: Scenario | str | Path = "demo",
+    *,
+    top_k: int = DEFAULT_TOP_K,
+    protection: Protection | str = "stereo",
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> pd.DataFrame:
+    """The transmitters in some foreign service's Top-K, with their occurrences and clusters."""
+    run = _prepare(scenario, protection, None, out=out, overwrite=overwrite)
+    return ranking_table(run.problem, run.rank(top_k)).reset_index(drop=True)
+
+
+def _prepare(
+    scenario: Scenario | str | Path,
+    protection: Protection | str,
+    limits: Limits | None,
+    lock: Iterable[str] = (),
+    **destination: Any,
+) -> Run:
+    began = time.perf_counter()
+    if isinstance(protection, str):
+        protection = load_protection(protection)
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario)
+        _warn(scenario.notes)
+    problem = Problem(with_locks(scenario, lock), protection, limits or Limits())
+    return Run(problem, timing={"reading_s": time.perf_counter() - began}, on_note=_log.info, **destination)
+
+
+def _warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        _log.warning(note)

@@ -1,0 +1,47 @@
+"""Score a plan, and write the same files as `solve` into `out`.
+
+keys, with their defaults:
+  scenario=demo           a scenario folder, or a built-in: demo, paper_scale
+  plan=                   a table with id and reduction_db, or a run folder; without it, no cuts
+  out=                    a new folder under outputs/
+  top_k=30                for ranking.csv
+  objective, protection, limits, home, report, overwrite, tables.*    as in `fmjax solve --help`
+
+example:
+  fmjax evaluate scenario=border plan=run/plan.xlsx out=what-if
+"""
+
+from dataclasses import dataclass
+
+from fmjax.cli.outcome import print_outcome
+from fmjax.cli.study import OBJECTIVES, StudyConfig, read_study, watching
+from fmjax.cli.terminal import note
+from fmjax.cli.verbs import Job
+from fmjax.clustering import DEFAULT_TOP_K
+from fmjax.model.objectives import Objective
+from fmjax.model.settings import Limits
+from fmjax.runs.inputs import load_plan
+
+PATH_KEYS = ("scenario", "plan")
+CHOICES = {"objective": OBJECTIVES}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config(StudyConfig):
+    objective: Objective
+    limits: Limits
+    plan: str | None = None
+    top_k: int = DEFAULT_TOP_K
+    report: bool = True
+
+
+def run(config: Config, job: Job) -> None:
+    study = read_study(config, job, config.limits)
+    study.report = config.report
+    study.sources["plan"] = config.plan
+    notes: list[str] = []
+    reduction_db = load_plan(config.plan, study.problem, notes, config.tables)
+    note(*notes)
+    with watching(study):
+        result = study.evaluate(config.objective, reduction_db, config.top_k)
+    print_outcome(result.summary, config.out)

@@ -1,0 +1,79 @@
+"""Find a plan of power cuts, and write plan.csv, summary.json, report.html and more into `out`.
+
+keys, with their defaults:
+  scenario=demo           a scenario folder, or a built-in: demo, paper_scale
+  out=                    a new folder under outputs/; the same command with the same out resumes
+  solver=clustered_sa     or full_sa, gradient, milp, uniform
+    solver.top_k=30  solver.time_limit_s=null  and, for annealing, .replicas .sweeps .t_start .t_end .polish
+  objective=coverage      or paper
+    objective.foreign  .home  .power  and, for coverage, .loss .station .count (pixels or people)
+  protection=stereo       or mono
+    protection.max_offset_khz=200  .min_field_dbuvm  .foreign_at_home=true
+  limits.max_reduction_db=40  limits.step_db=1
+  seed=0
+  start=                  a plan or a run folder to start from
+  lock=[]                 ids of stations that may not be cut
+  home=                   the home country, if not the scenario's own
+  report=true             false skips the report and the exports
+  overwrite=false         true replaces another run in out
+  device=auto             or cpu, gpu
+  compile_cache=true      false compiles afresh, for cold timings
+  tables.*                how to read tables that leave it open, such as tables.encoding=cp1250
+
+examples:
+  fmjax solve scenario=border out=run
+  fmjax solve solver=gradient --cfg
+  fmjax solve -m scenario=border solver.top_k=3,30 seed=0,1,2 out=sweep
+"""
+
+from dataclasses import dataclass
+
+from fmjax.cli.jax_setup import choose_device, use_compilation_cache
+from fmjax.cli.outcome import print_outcome
+from fmjax.cli.study import OBJECTIVES, StudyConfig, read_study, watching
+from fmjax.cli.terminal import note
+from fmjax.cli.verbs import Job
+from fmjax.model.objectives import Objective
+from fmjax.model.settings import Limits
+from fmjax.runs.inputs import load_start
+from fmjax.solvers.base import Solver
+
+PATH_KEYS = ("scenario", "start")
+TEXT_LIST_KEYS = ("lock",)
+CHOICES = {
+    "solver": {
+        "clustered_sa": "fmjax.solvers.annealing.solver:ClusteredAnnealing",
+        "full_sa": "fmjax.solvers.annealing.solver:FullAnnealing",
+        "gradient": "fmjax.solvers.gradient:Gradient",
+        "milp": "fmjax.solvers.milp:Milp",
+        "uniform": "fmjax.solvers.uniform:Uniform",
+    },
+    "objective": OBJECTIVES,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config(StudyConfig):
+    solver: Solver
+    objective: Objective
+    limits: Limits
+    seed: int = 0
+    start: str | None = None
+    lock: tuple[str, ...] = ()
+    report: bool = True
+    device: str = "auto"
+    compile_cache: bool = True
+
+
+def run(config: Config, job: Job) -> None:
+    use_compilation_cache(config.compile_cache)
+    choose_device(config.device, job.shares_machine)
+    study = read_study(config, job, config.limits, config.lock)
+    study.report = config.report
+    study.sources |= {"start": config.start, "lock": list(config.lock)}
+    notes: list[str] = []
+    start_db = load_start(config.start, study.problem, notes, config.tables)
+    note(*notes)
+    with watching(study):
+        result = study.solve(config.solver, config.objective, config.seed, start_db)
+    print_outcome(result.summary, config.out)

@@ -1,0 +1,164 @@
+"""A solver's progress, kept with Orbax in numbered folders and written in the background."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xxhash
+
+from fmjax.runs.durable import sync
+
+if TYPE_CHECKING:  # comparing runs opens a folder too, and needs no JAX
+    from fmjax.solvers.base import SavedState
+
+CHECKPOINT_FORMAT = 1
+_SEAL = "fmjax_seal"
+_PARTIAL = ".partial"
+_KEPT = 3
+# A write takes some 40 ms of the interpreter, which a hundred short stages would otherwise feel.
+_SECONDS_BETWEEN_WRITES = 1.0
+
+
+class CheckpointStore:
+    """`save` returns at once; of the states that arrive during a write, only the newest is written next."""
+
+    def __init__(
+        self,
+        folder: Path,
+        *,
+        resume: bool = True,
+        before_saving: Callable[[], None] = lambda: None,
+        on_note: Callable[[str], None] = lambda note: None,
+    ) -> None:
+        self._folder, self._resume, self._before_saving, self._on_note = folder, resume, before_saving, on_note
+        self._changed = threading.Condition()
+        self._pending: SavedState | None = None
+        self._closing = False
+        self._error: Exception | None = None
+        self._writer: threading.Thread | None = None
+
+    def save(self, state: SavedState) -> None:
+        """Queue a copy of the state. Raises what an earlier write ran into."""
+        if self._error:
+            raise self._error
+        if self._writer is None:
+            self._before_saving()
+            self._writer = threading.Thread(target=self._keep_writing, name="checkpoints", daemon=True)
+            self._writer.start()
+        copied = {name: np.array(values) for name, values in state.items()}
+        with self._changed:
+            self._pending = copied
+            self._changed.notify()
+
+    def restore(self) -> SavedState | None:
+        """The newest state that is whole. States hold NumPy arrays only, so any devices can take them up."""
+        for step in reversed(_steps(self._folder) if self._resume else []):
+            if (state := _read(step)) is not None:
+                self._on_note(f"Resuming from checkpoint {step}.")
+                return state
+            self._on_note(f"Checkpoint {step} is damaged: going back to what came before it.")
+        return None
+
+    def close(self) -> None:
+        """Wait until the newest state is on the disk. Raises what a write ran into."""
+        with self._changed:
+            self._closing = True
+            self._changed.notify()
+        if self._writer:
+            self._writer.join()
+        if self._error:
+            raise self._error
+
+    def _keep_writing(self) -> None:
+        try:
+            while (state := self._next_state()) is not None:
+                _write(self._folder, state)
+                with self._changed:
+                    self._changed.wait_for(lambda: self._closing, _SECONDS_BETWEEN_WRITES)
+        except Exception as error:
+            self._error = error
+
+    def _next_state(self) -> SavedState | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._pending is not None or self._closing)
+            state, self._pending = self._pending, None
+            return state
+
+
+def discard_checkpoints(folder: Path) -> None:
+    """Delete every checkpoint, and nothing else in the folder."""
+    for step in _steps(folder):
+        shutil.rmtree(step)
+
+
+def _steps(folder: Path) -> list[Path]:
+    found = folder.iterdir() if folder.is_dir() else ()
+    return sorted((step for step in found if step.name.isdecimal() and step.is_dir()), key=lambda step: int(step.name))
+
+
+def _checkpointer() -> Any:
+    import orbax.checkpoint as ocp  # slow, so it is imported by the writer and not at start-up
+
+    return ocp.Checkpointer(ocp.PyTreeCheckpointHandler())
+
+
+def _write(folder: Path, state: SavedState) -> None:
+    # Orbax takes brackets in a path for a pattern, and then saves what it cannot restore. So it only ever sees a
+    # scratch folder, and the user's path is reached by a copy.
+    partial, steps = folder / _PARTIAL, _steps(folder)
+    shutil.rmtree(partial, ignore_errors=True)
+    try:
+        with tempfile.TemporaryDirectory(prefix="fmjax-") as scratch:
+            saved = Path(scratch).resolve() / "state"
+            _save_with_orbax(saved, state | {_SEAL: _seal(state)})
+            _copy_durably(saved, partial)
+        partial.rename(folder / str(int(steps[-1].name) + 1 if steps else 0))
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+    sync(folder)
+    for step in steps[: 1 - _KEPT]:
+        shutil.rmtree(step)
+
+
+def _save_with_orbax(path: Path, state: SavedState) -> None:
+    try:
+        _checkpointer().save(path, state)
+    except ValueError as error:  # how TensorStore reports every failure, a full disk included
+        raise OSError(f"A checkpoint could not be written in {path.parent}: {str(error).splitlines()[0]}") from error
+
+
+def _copy_durably(source: Path, target: Path) -> None:
+    """`shutil.copytree` would bury the number of an error, and so the news that the disk is full."""
+    if source.is_dir():
+        target.mkdir(parents=True)
+        for child in source.iterdir():
+            _copy_durably(child, target / child.name)
+    else:
+        shutil.copyfile(source, target)
+    sync(target)
+
+
+def _read(step: Path) -> SavedState | None:
+    checkpointer = _checkpointer()
+    with tempfile.TemporaryDirectory(prefix="fmjax-") as scratch:
+        copy = Path(scratch).resolve() / "state"
+        _copy_durably(step, copy)
+        try:
+            state = {name: np.asarray(values) for name, values in checkpointer.restore(copy).items()}
+        except Exception:  # damage surfaces as errors of JSON, TensorStore or Orbax, with no common type
+            return None
+    return state if np.array_equal(state.pop(_SEAL, ()), _seal(state)) else None
+
+
+def _seal(state: SavedState) -> np.ndarray:
+    """The format and a checksum: a lost chunk could otherwise come back as zeros."""
+    digest = xxhash.xxh32()
+    for name, values in sorted(state.items()):
+        digest.update(f"{name} {values.dtype} {values.shape}".encode() + values.tobytes())
+    return np.array([CHECKPOINT_FORMAT, digest.intdigest()], np.uint32)

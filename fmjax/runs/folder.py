@@ -1,0 +1,175 @@
+"""A run's folder: whose it is, what it holds, and how results enter it whole or not at all."""
+
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import xxhash
+
+from fmjax.errors import InputError
+from fmjax.runs.checkpoints import CheckpointStore, discard_checkpoints
+from fmjax.runs.durable import locked, read_json, sync, write_json
+from fmjax.runs.settings import as_typed, show
+
+RUN_FORMAT = 1
+RECORD, SUMMARY = "run.json", "summary.json"
+_CHECKPOINTS, _SOLUTION, _STAGING = "checkpoints", "solution.json", ".staging"
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """All that decides a run's results. Data count by content, so a scenario may move between two calls."""
+
+    verb: str
+    settings: dict[str, Any]
+    data: dict[str, str]
+    version: str = field(default_factory=lambda: version("fmjax"))
+
+    def differences(self, recorded: dict[str, Any]) -> list[str]:
+        """How the run recorded in a folder differs from this one, a phrase each."""
+        if recorded["verb"] != self.verb:
+            return [f"it was written by `{recorded['verb']}`, not `{self.verb}`"]
+        then = as_typed(recorded["settings"] | {"the version of fmjax": recorded["version"]})
+        now = as_typed(self.settings | {"the version of fmjax": self.version})
+        changed = [key for key in now if then.get(key) != now[key]]
+        return [
+            f"{key} was {show(then.get(key))} and is now {show(now[key])}"
+            for key in changed
+            if key.partition(".")[0] not in changed or "." not in key  # another solver has other keys
+        ] + [
+            f"the data of `{part}` differ"
+            for part in self.data | recorded["data"]
+            if self.data.get(part) != recorded["data"].get(part)
+        ]
+
+
+class RunFolder:
+    """Changes nothing until there is something to keep, and keeps an older run's results until new ones are ready."""
+
+    def __init__(self, path: Path, stamp: Stamp, overwrite: bool, names: Iterable[str]) -> None:
+        """`names` are the files that the run may write. Refuses a folder that holds another run."""
+        self.path, self._stamp, self._overwrite = path, stamp, overwrite
+        self._solution_path = path / _CHECKPOINTS / _SOLUTION
+        record = _read_record(path)
+        self._files: dict[str, str] = record["files"] if record else {}
+        self._outdated: list[str] = record["outdated"] if record else []
+        self._complete = bool(record and record["complete"])
+        differences = stamp.differences(record) if record else []
+        if differences and not overwrite:
+            raise InputError(
+                f"out={path} holds another run: {'; '.join(differences)}. "
+                "Choose another out, or add overwrite=true to replace it."
+            )
+        # With overwrite, a run that was cut short still resumes: a batch queue repeats a command to the letter.
+        self.resumed = bool(record) and not differences and not (overwrite and self._complete)
+        self._claimed = self.resumed
+        if (path / "scenario.yaml").exists():
+            raise InputError(f"out={path} holds a scenario: give the results a folder of their own.")
+        if not record and not overwrite:
+            self._refuse_strangers([RECORD, _CHECKPOINTS, *names])
+        elif not record and not (path / RECORD).exists() and (path / _CHECKPOINTS).exists():
+            raise InputError(f"{path / _CHECKPOINTS} is not from an fmjax run: move it, or choose another out.")
+
+    def holds(self, names: Iterable[str]) -> bool:
+        """Whether this same run has finished, and has left these files and all others that it wrote."""
+        return self.resumed and self._complete and all((self.path / name).is_file() for name in {*names, *self._files})
+
+    def edited_files(self) -> list[str]:
+        """The results that someone has changed since they were written."""
+        present = (name for name in self._files if (self.path / name).is_file())
+        return [name for name in present if _file_hash(self.path / name) != self._files[name]]
+
+    def checkpoints(self, on_note: Callable[[str], None]) -> CheckpointStore:
+        """Where the solver keeps its progress."""
+        folder = self.path / _CHECKPOINTS
+        return CheckpointStore(folder, resume=self.resumed, before_saving=self._claim, on_note=on_note)
+
+    def save_solution(self, solution: dict[str, Any]) -> None:
+        """Keep a finished search, so that no later fault means searching again."""
+        self._claim()
+        self._solution_path.parent.mkdir(exist_ok=True)
+        write_json(self._solution_path, {"format": RUN_FORMAT} | solution)
+
+    def saved_solution(self) -> dict[str, Any] | None:
+        """What `save_solution` kept for this same run."""
+        solution = read_json(self._solution_path) if self.resumed else None
+        return solution if solution and solution.pop("format", None) == RUN_FORMAT else None
+
+    @contextmanager
+    def publishing(self) -> Iterator[Path]:
+        """Yields a folder to write into, and then moves its files in, the summary last. Edited results stay."""
+        staging = self.path / _STAGING
+        shutil.rmtree(staging, ignore_errors=True)
+        staging.mkdir()
+        try:
+            yield staging
+            kept = set(self.edited_files()) - {SUMMARY} if self.resumed else set()
+            staged = [file for file in staging.iterdir() if file.name not in kept]
+            if not self._overwrite:
+                self._refuse_strangers(file.name for file in staged if file.name not in {*self._files, *self._outdated})
+            for file in staged:
+                sync(file)
+            self._claim()
+            for name in sorted(self._outdated, key=lambda name: name != SUMMARY):
+                (self.path / name).unlink(missing_ok=True)
+            self._outdated = []
+            self._files = {name: self._files[name] for name in self._files if (self.path / name).exists()}
+            self._files |= {file.name: _file_hash(file) for file in staged}
+            self._write_record(complete=False)
+            for file in sorted(staged, key=lambda file: file.name == SUMMARY):
+                file.replace(self.path / file.name)
+            self._write_record(complete=True)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+
+    def _claim(self) -> None:
+        """Stamp the folder, but only once no other run's progress is left to be resumed under that stamp."""
+        if self._claimed:
+            return
+        self._solution_path.unlink(missing_ok=True)
+        discard_checkpoints(self.path / _CHECKPOINTS)
+        self._outdated, self._files = sorted({*self._outdated, *self._files}), {}
+        self._write_record(complete=False)
+        self._claimed = True
+
+    def _write_record(self, complete: bool) -> None:
+        state = {"complete": complete, "files": self._files, "outdated": self._outdated}
+        write_json(self.path / RECORD, {"format": RUN_FORMAT} | asdict(self._stamp) | state)
+
+    def _refuse_strangers(self, names: Iterable[str]) -> None:
+        if present := sorted(name for name in names if (self.path / name).exists()):
+            raise InputError(
+                f"out={self.path} already has {', '.join(present)}, which no readable {RECORD} accounts for. "
+                "Choose another out, or add overwrite=true to replace them."
+            )
+
+
+@contextmanager
+def open_run(path: Path, stamp: Stamp, overwrite: bool, names: Iterable[str]) -> Iterator[RunFolder]:
+    """The run's folder, locked."""
+    with locked(path):
+        yield RunFolder(path, stamp, overwrite, names)
+
+
+def _read_record(path: Path) -> dict[str, Any] | None:
+    record = read_json(path / RECORD) or {}
+    kinds = {
+        "verb": str,
+        "settings": dict,
+        "data": dict,
+        "version": str,
+        "complete": bool,
+        "files": dict,
+        "outdated": list,
+    }
+    if record.get("format") != RUN_FORMAT or not all(isinstance(record.get(key), kinds[key]) for key in kinds):
+        return None
+    return record if all(Path(name).name == name for name in (*record["files"], *record["outdated"])) else None
+
+
+def _file_hash(path: Path) -> str:
+    return xxhash.xxh3_64_hexdigest(path.read_bytes())

@@ -1,0 +1,172 @@
+"""One run from problem to result files, as both the library and the command line make it."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xxhash
+from jaxtyping import Float64
+
+from fmjax.clustering import Ranking, rank_interferers
+from fmjax.errors import check_range
+from fmjax.model.objectives import Objective
+from fmjax.model.problem import Problem
+from fmjax.runs.checkpoints import CheckpointStore
+from fmjax.runs.durable import local_folder, read_json, write_json
+from fmjax.runs.folder import SUMMARY, RunFolder, Stamp, open_run
+from fmjax.runs.ranking_files import write_ranking
+from fmjax.runs.result import RUN_FILES, Result
+from fmjax.runs.settings import describe
+from fmjax.scenario.fingerprint import fingerprint
+from fmjax.solvers.base import Hooks, Interrupted, Milestone, Solution, Solver, run_solver
+
+_RANKING_FILES = ("ranking.csv", "clusters.csv", "graph.graphml")
+Plan = Float64[np.ndarray, " transmitters"]
+
+
+@dataclass(eq=False)
+class Run:
+    """Where a run goes, and who watches it. Without `out` it touches no file."""
+
+    problem: Problem
+    out: str | Path | None = None
+    overwrite: bool = False
+    report: bool = True
+    command: str | None = None
+    sources: dict[str, Any] = field(default_factory=dict)  # the inputs as the user named them
+    timing: dict[str, float] = field(default_factory=dict)
+    hooks: Hooks = field(default_factory=Hooks)
+    on_note: Callable[[str], None] = lambda note: None
+
+    def solve(self, solver: Solver, objective: Objective, seed: int, start_db: Plan | None) -> Result:
+        """Search for a plan, or take up the search that `out` holds."""
+        check_range("seed", seed, 0, 2**32 - 1)
+        settings = {"seed": int(seed), "solver": describe(solver), "objective": describe(objective)} | self._rules()
+        stamp = Stamp("solve", settings, self._data | ({} if start_db is None else {"start": _plan_hash(start_db)}))
+        with self._open(stamp, RUN_FILES) as folder, ExitStack() as saving:
+            solution = _solution_from(folder.saved_solution()) if folder else None
+            if solution is None:
+                store = folder.checkpoints(self.on_note) if folder else None
+                if store:
+                    saving.callback(store.close)
+                solution = self._search(solver, objective, seed, start_db, store)
+                if folder:
+                    folder.save_solution(asdict(solution))
+                self._enter("Writing results", 1.0)
+            result = self._result(stamp, objective, solution.reduction_db, solver.top_k, solution)
+            # The last checkpoint is flushed while the report is drawn.
+            return self._finish(result, folder, before_publishing=saving.close)
+
+    def evaluate(self, objective: Objective, reduction_db: Plan, top_k: int) -> Result:
+        """Score a plan that was given."""
+        check_range("top_k", top_k, 1)
+        settings = {"top_k": int(top_k), "objective": describe(objective)} | self._rules()
+        stamp = Stamp("evaluate", settings, self._data | {"plan": _plan_hash(reduction_db)})
+        with self._open(stamp, RUN_FILES) as folder:
+            return self._finish(self._result(stamp, objective, reduction_db, top_k, None), folder)
+
+    def rank(self, top_k: int) -> Ranking:
+        """Rank and cluster the interferers."""
+        check_range("top_k", top_k, 1)
+        stamp = Stamp("rank", {"top_k": int(top_k), "protection": describe(self.problem.protection)}, self._data)
+        with self._open(stamp, _RANKING_FILES) as folder:
+            self._build()
+            ranking = rank_interferers(self.problem, top_k)
+            if folder:
+                with folder.publishing() as staging:
+                    write_ranking(self.problem, ranking, staging)
+                self._note_edits(folder)
+            return ranking
+
+    @cached_property
+    def _data(self) -> dict[str, str]:
+        with self._timed("reading_s"):
+            return fingerprint(self.problem.scenario)
+
+    def _rules(self) -> dict[str, Any]:
+        problem = self.problem
+        return {"protection": describe(problem.protection), "limits": describe(problem.limits)}
+
+    @contextmanager
+    def _open(self, stamp: Stamp, names: tuple[str, ...]) -> Iterator[RunFolder | None]:
+        if self.out is None:
+            yield None
+        else:
+            with open_run(local_folder(self.out), stamp, self.overwrite, names) as folder:
+                yield folder
+
+    def _build(self) -> None:
+        self._enter("Building the model", 0.0)
+        with self._timed("building_s"):
+            self.problem.reception(np.zeros(self.problem.transmitter_count))
+
+    def _search(
+        self, solver: Solver, objective: Objective, seed: int, start_db: Plan | None, store: CheckpointStore | None
+    ) -> Solution:
+        self._build()
+        self._enter("Solving", 0.0)
+        hooks = replace(self.hooks, store=store)
+        return run_solver(solver, self.problem, objective, seed=seed, start_db=start_db, hooks=hooks)
+
+    def _result(
+        self, stamp: Stamp, objective: Objective, reduction_db: Plan, top_k: int, solution: Solution | None
+    ) -> Result:
+        settings = self.sources | stamp.settings
+        return Result(self.problem, objective, reduction_db, top_k, solution, settings, self.command, self._data)
+
+    def _finish(
+        self, result: Result, folder: RunFolder | None, before_publishing: Callable[[], None] = lambda: None
+    ) -> Result:
+        if folder and folder.holds(["report.html"] if self.report else []) and SUMMARY not in folder.edited_files():
+            vars(result)["summary"] = read_json(folder.path / SUMMARY)  # spares building the model again
+            self.on_note(f"{folder.path} already holds this run, so nothing was done. overwrite=true repeats it.")
+            self._note_edits(folder)
+            return result
+        if "building_s" not in self.timing:
+            self._build()
+            self._enter("Writing results", 1.0)
+        self.timing["solving_s"] = result.solution.details["seconds"] if result.solution else 0.0
+        with self._timed("reporting_s"):
+            summary = result.summary
+        if folder:
+            with folder.publishing() as staging:
+                with self._timed("reporting_s"):
+                    result.write(staging, report=self.report)
+                write_json(staging / SUMMARY, summary | {"timing": self.timing})
+                before_publishing()
+            self._note_edits(folder)
+        summary["timing"] = self.timing
+        return result
+
+    def _note_edits(self, folder: RunFolder) -> None:
+        for name in folder.edited_files():
+            self.on_note(f"{folder.path / name} was changed after the run, and is kept. Delete it to get it back.")
+
+    def _enter(self, stage: str, share_done: float) -> None:
+        if self.hooks.should_stop():
+            raise Interrupted
+        self.hooks.on_progress(stage, share_done)
+
+    @contextmanager
+    def _timed(self, key: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.timing[key] = self.timing.get(key, 0.0) + time.perf_counter() - began
+
+
+def _plan_hash(reduction_db: Plan) -> str:
+    return xxhash.xxh3_64_hexdigest((reduction_db + 0.0).astype("<f8").tobytes())
+
+
+def _solution_from(saved: dict[str, Any] | None) -> Solution | None:
+    if saved is None:
+        return None
+    history = tuple(Milestone(*milestone) for milestone in saved["history"])
+    return Solution(
+        np.array(saved["reduction_db"], float), saved["objective"], saved["bound"], history, saved["details"]
+    )
