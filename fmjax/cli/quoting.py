@@ -19,6 +19,8 @@ def quote_override(override: str, verb: ModuleType, sweep: bool) -> str:
     key = prefixed_key.lstrip("+")
     if not equals and not key.startswith("~"):
         raise InputError(f"'{override}' is not key=value. Put no space around =, and quote a path that has spaces.")
+    if key == "experiment":  # Hydra's users often add one with +
+        return override.lstrip("+")
     list_keys = (*getattr(verb, "PATH_LIST_KEYS", ()), *getattr(verb, "TEXT_LIST_KEYS", ()))
     as_typed = key in ("home", *path_keys(verb), *list_keys, *getattr(verb, "TEXT_KEYS", ()))
     if not (as_typed or key.startswith("tables.")) or value == "null" or (key in list_keys and value == "[]"):

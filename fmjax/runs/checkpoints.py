@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xxhash
 
-from fmjax.runs.durable import sync
+from fmjax.runs.durable import read_json, sync, write_json
 
 if TYPE_CHECKING:  # comparing runs opens a folder too, and needs no JAX
     from fmjax.solvers.base import SavedState
 
 CHECKPOINT_FORMAT = 1
-_SEAL = "fmjax_seal"
+_SEAL = "seal.json"
 _PARTIAL = ".partial"
 _KEPT = 3
 # A write takes some 40 ms of the interpreter, which a hundred short stages would otherwise feel.
@@ -116,8 +116,9 @@ def _write(folder: Path, state: SavedState) -> None:
     try:
         with tempfile.TemporaryDirectory(prefix="fmjax-") as scratch:
             saved = Path(scratch).resolve() / "state"
-            _save_with_orbax(saved, state | {_SEAL: _seal(state)})
+            _save_with_orbax(saved, state)
             _copy_durably(saved, partial)
+            write_json(partial / _SEAL, _seal(saved))
         partial.rename(folder / str(int(steps[-1].name) + 1 if steps else 0))
     finally:
         shutil.rmtree(partial, ignore_errors=True)
@@ -145,20 +146,17 @@ def _copy_durably(source: Path, target: Path) -> None:
 
 
 def _read(step: Path) -> SavedState | None:
-    checkpointer = _checkpointer()
+    if read_json(step / _SEAL) != _seal(step):
+        return None
     with tempfile.TemporaryDirectory(prefix="fmjax-") as scratch:
-        copy = Path(scratch).resolve() / "state"
-        _copy_durably(step, copy)
-        try:
-            state = {name: np.asarray(values) for name, values in checkpointer.restore(copy).items()}
-        except Exception:  # damage surfaces as errors of JSON, TensorStore or Orbax, with no common type
-            return None
-    return state if np.array_equal(state.pop(_SEAL, ()), _seal(state)) else None
+        copy = shutil.copytree(step, Path(scratch).resolve() / "state")
+        return {name: np.asarray(values) for name, values in _checkpointer().restore(copy).items()}
 
 
-def _seal(state: SavedState) -> np.ndarray:
-    """The format and a checksum: a lost chunk could otherwise come back as zeros."""
-    digest = xxhash.xxh32()
-    for name, values in sorted(state.items()):
-        digest.update(f"{name} {values.dtype} {values.shape}".encode() + values.tobytes())
-    return np.array([CHECKPOINT_FORMAT, digest.intdigest()], np.uint32)
+def _seal(step: Path) -> dict[str, Any]:
+    """The format, and a checksum of all that Orbax wrote, so that it is never asked to read a damaged state."""
+    digest = xxhash.xxh3_64()
+    for name in sorted(path.relative_to(step).as_posix() for path in step.rglob("*") if path.is_file()):
+        if name != _SEAL and not Path(name).name.startswith("."):  # file managers leave hidden files
+            digest.update(name.encode() + (step / name).read_bytes())
+    return {"format": CHECKPOINT_FORMAT, "checksum": digest.hexdigest()}

@@ -1,0 +1,71 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fmjax
+
+API_PAGE = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
+
+
+def test_the_examples_of_the_api_page_run():
+    Path("border").rename("demo")  # smaller than the built-in, and found before it
+    names = {}
+    for example in re.findall(r"```python\n(.*?)```", API_PAGE, re.DOTALL):
+        exec(example, names)
+    assert names["result"].summary["objective"]["after"] < names["result"].summary["objective"]["before"]
+    assert names["costs"][1] == pytest.approx(names["exact"], rel=1e-2)
+    assert np.isfinite(names["slopes"]).all()
+
+
+@pytest.mark.parametrize("name", fmjax.__all__)
+def test_a_public_name_exists_and_is_documented(name):
+    assert getattr(fmjax, name).__doc__
+    assert f"`{name}" in API_PAGE
+
+
+def test_the_library_needs_no_hydra_and_starts_no_device():
+    script = (
+        "import sys, fmjax; [getattr(fmjax, name) for name in fmjax.__all__]\n"
+        "import jax; jax.config.update('jax_num_cpu_devices', 3)\n"
+        "sys.exit('hydra' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_the_library_and_the_command_line_make_the_same_run(quick, scenario, summary):
+    result = fmjax.solve(scenario, solver=fmjax.Uniform(), objective=fmjax.CoverageObjective(foreign=7), out="run")
+    assert result.summary == summary()
+    assert "already holds this run" in quick("objective.foreign=7").err
+    again = fmjax.solve("border", solver=fmjax.Uniform(), objective=fmjax.CoverageObjective(foreign=7.0), out="run")
+    pd.testing.assert_frame_equal(again.plan, result.plan)
+    pd.testing.assert_frame_equal(again.history, result.history)
+
+
+def test_without_out_nothing_is_written(scenario, snapshot):
+    before = snapshot()
+    result = fmjax.solve(scenario, solver=fmjax.Uniform())
+    for plan in (result.plan, result.plan[::-1], result.reduction_db):
+        assert fmjax.evaluate(scenario, plan).summary["after"] == result.summary["after"]
+    pd.testing.assert_frame_equal(fmjax.rank(scenario), result.ranking)
+    assert snapshot() == before
+
+
+@pytest.mark.parametrize(
+    ("change", "told"),
+    [
+        (lambda plan: plan.assign(reduction_db=41), "41 dB"),
+        (lambda plan: plan.assign(reduction_db="deep"), "nan dB"),
+        (lambda plan: plan.assign(id=7), "no transmitter"),
+        (lambda plan: pd.concat([plan, plan]), "repeated"),
+        (lambda plan: plan.drop(columns="id"), "columns"),
+        (lambda plan: plan["reduction_db"].to_numpy(), "shape"),
+    ],
+)
+def test_a_bad_plan_in_memory_is_refused(scenario, change, told):
+    with pytest.raises(fmjax.InputError, match=told):
+        fmjax.evaluate(scenario, change(fmjax.evaluate(scenario).plan))
