@@ -1,0 +1,1 @@
+"""The mixed-integer programs behind the `milp` solver."""

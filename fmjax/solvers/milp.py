@@ -1,0 +1,182 @@
+"""Mixed-integer programming with HiGHS: small programs improve the plan, and relaxed ones bound the optimum."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+from jaxtyping import Bool, Int64
+
+from fmjax.errors import check_range
+from fmjax.solvers.base import Found, Interrupted, Solver, Task
+from fmjax.solvers.incumbent import Incumbent
+from fmjax.solvers.integer.bands import Band, Rows, linear_rows
+from fmjax.solvers.integer.formulation import Formulation, Menu
+from fmjax.solvers.integer.program import Outcome
+
+_MOVE_SHARES = (0.2, 0.4, 0.1, 0.6, 0.05, 0.8, 0.3, 0, 1, 0.15, 0.075)  # of the deepest cut; at least one step
+_DEFAULT_ROUNDS = 2
+_DEFAULT_BOUND_S = 60.0
+_UNIFORM_TRIALS = 8
+_PATIENCE = 2  # bands in a row on which HiGHS may prove nothing before the rest are spared it
+# Measured: presolve's probing outlasts the root LP, and from a good start the heuristics only cost time.
+_LEAN = {"presolve": "off", "mip_heuristic_effort": 0.0} | {
+    f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+}
+
+
+class Milp(Solver):
+    """With a time limit, `bound_share` of it goes to the bound. Without one, the bound gets a minute at most."""
+
+    name: ClassVar[str] = "milp"
+    rounds: int | None = None  # until one brings nothing; without a time limit, two at most
+    band_rows: int = 6000
+    bound_share: float = 0.4
+
+    def __check_init__(self) -> None:
+        if self.rounds is not None:
+            check_range("solver.rounds", self.rounds, 0)
+        check_range("solver.band_rows", self.band_rows, 1)
+        check_range("solver.bound_share", self.bound_share, 0, 1)
+
+    def search(self, task: Task) -> Found:
+        best, rows = Incumbent(task), linear_rows(task.problem, task.objective)
+        if not rows.heights.any():
+            uncut_db = np.zeros_like(task.start_db)
+            return Found(uncut_db, task.objective.exact(task.problem, uncut_db), {"optimal": True})
+        search = _Search(self, task, rows, best)
+        search.try_uniform_cuts()
+        search.improve(leave_s=self.bound_share * (task.time_limit_s or 0))
+        search.prove()
+        if not search.optimal:
+            search.improve(leave_s=0)
+        return search.found()
+
+
+class _Search:
+    """One run. A move offers every transmitter of a band the same change, and HiGHS picks which ones take it."""
+
+    def __init__(self, solver: Milp, task: Task, rows: Rows, best: Incumbent) -> None:
+        self.solver, self.task, self.rows, self.best = solver, task, rows, best
+        self.deepest, self.levels_db = task.problem.deepest_level, task.problem.limits.levels_db
+        self.bands = rows.bands(solver.band_rows)
+        self.band_bounds = np.array([rows.least_cost(band) for band in self.bands])
+        sizes = dict.fromkeys(max(1, round(share * self.deepest.max())) for share in _MOVE_SHARES)
+        one_way = [(sign * size,) for size in sizes for sign in (1, -1)]
+        self.moves = one_way + [(size, -size) for size in sorted(sizes)[::3]]
+        rounds = solver.rounds
+        if rounds is None and task.time_limit_s is None:
+            rounds = _DEFAULT_ROUNDS
+        self.most_moves = math.inf if rounds is None else rounds * len(self.moves)
+        self.moves_done = self.last_gain = self.bands_moved = self.bands_proven = 0
+        if (saved := best.restore()) is not None:
+            self.moves_done, self.last_gain, self.bands_moved, self.bands_proven = saved["counts"].tolist()
+            self.band_bounds = np.array(saved["band_bounds"])
+
+    @property
+    def bound(self) -> float:
+        return self.rows.settled_cost + float(self.band_bounds.sum())
+
+    @property
+    def optimal(self) -> bool:
+        return self.best.value - self.bound <= 1e-6 * max(abs(self.best.value), abs(self.band_bounds.sum()))
+
+    def try_uniform_cuts(self) -> None:
+        for share in np.arange(_UNIFORM_TRIALS) / _UNIFORM_TRIALS:
+            if self.best.spare_s > 0:
+                self.best.offer(np.full_like(self.deepest, round(share * self.deepest.max())))
+
+    def improve(self, leave_s: float) -> None:
+        """Make moves until a whole round of them brings nothing, or only `leave_s` remain."""
+        while self.moves_done < min(self.most_moves, self.last_gain + len(self.moves)):
+            shift = np.random.default_rng([self.task.seed, self.moves_done]).random()
+            for band in self.rows.bands(self.solver.band_rows, shift)[self.bands_moved :]:
+                if self.best.spare_s <= leave_s:
+                    return
+                if self._move(self.rows.owned_by(band), self.moves[self.moves_done % len(self.moves)], leave_s):
+                    self.last_gain = self.moves_done + 1
+                self.bands_moved += 1
+                self._record("plan")
+            self.moves_done, self.bands_moved = self.moves_done + 1, 0
+
+    def prove(self) -> None:
+        """Bound each band by itself. It may set the transmitters that it shares as it likes, so the sum is valid."""
+        if self.solver.bound_share == 0:
+            return
+        fruitless, end_s = 0, self.task.seconds + _DEFAULT_BOUND_S
+        if self.task.time_limit_s is not None:
+            end_s = self.task.seconds + self.best.spare_s
+        while self.bands_proven < len(self.bands) and self.task.seconds < end_s:
+            slice_s = (end_s - self.task.seconds) / (len(self.bands) - self.bands_proven)
+            outcome = self._bound_band(self.bands[self.bands_proven], slice_s * (fruitless < _PATIENCE))
+            fruitless = 0 if outcome.proved_something else fruitless + 1
+            self.band_bounds[self.bands_proven] = max(self.band_bounds[self.bands_proven], outcome.bound)
+            self.bands_proven += 1
+            self._record("bound")
+
+    def found(self) -> Found:
+        best, bound = self.best, self.bound
+        if bound > best.value + 1e-9 * abs(best.value):
+            note = "HiGHS lost accuracy on this scenario's range of powers, so no bound is reported."
+            return Found(best.reduction_db, details={"optimal": False, "note": note})
+        note = "The plan is proven optimal." if self.optimal else "The plan is not proven optimal." + self.rows.caveat
+        return Found(best.reduction_db, min(bound, best.value), {"optimal": bool(self.optimal), "note": note})
+
+    def _move(self, free: Bool[np.ndarray, " transmitters"], changes: tuple[int, ...], leave_s: float) -> bool:
+        level = self.best.level
+        choices = np.clip(level[:, None] + np.outer(free, (0, *changes)), 0, self.deepest[:, None])
+        formulation = self._formulation(choices, level, charged=free)
+        for block in self.rows.hearing(formulation.span > 0):
+            self.rows.add_near_plan(formulation, block)
+        gap = 1e-2 if self.moves_done < len(self.moves) else 1e-4
+        outcome = self._solve(formulation, self.best.spare_s - leave_s, mip_max_nodes=1, mip_rel_gap=gap)
+        return self._offer(formulation, outcome)
+
+    def _bound_band(self, band: Band, seconds: float) -> Outcome:
+        began_s, owned = self.task.seconds, self.rows.owned_by(band)
+        free = owned | self.rows.heard_in(band)
+        choices = np.minimum(np.outer(free, np.arange(self.deepest.max() + 1)), self.deepest[:, None])
+        formulation = self._formulation(choices, self.best.level * free, charged=owned)
+        for block in band:
+            self.rows.add_relaxed(formulation, block)
+        outcome = self._solve(formulation, seconds - (self.task.seconds - began_s), mip_rel_gap=0.0)
+        if len(self.bands) == 1:
+            self._offer(formulation, outcome)
+        return outcome
+
+    def _formulation(
+        self,
+        choices: Int64[np.ndarray, "transmitters choices"],
+        current: Int64[np.ndarray, " transmitters"],
+        charged: Bool[np.ndarray, " transmitters"],
+    ) -> Formulation:
+        level = -np.sort(-choices)
+        repeated = np.diff(level, prepend=-1) == 0
+        level = -np.sort(-np.where(repeated, level[:, -1:], level))
+        cost = self.task.objective.cut_cost(self.levels_db)[level] * charged[:, None]
+        return Formulation(Menu(level, cost, current), self.levels_db)
+
+    def _solve(self, formulation: Formulation, seconds: float, **options: Any) -> Outcome:
+        should_stop = self.task.hooks.should_stop
+        # HiGHS looks at its clock only between its own steps.
+        seconds = max(0.85 * seconds, seconds - 3)
+        outcome = formulation.finish().solve(
+            seconds, should_stop, random_seed=self.task.seed % 2**31, **_LEAN, **options
+        )
+        if outcome.interrupted or should_stop():
+            self._save()
+            raise Interrupted
+        return outcome
+
+    def _offer(self, formulation: Formulation, outcome: Outcome) -> bool:
+        level = self.best.level if outcome.values is None else formulation.chosen(outcome.values)
+        return not np.array_equal(level, self.best.level) and self.best.offer(level)
+
+    def _record(self, stage: str) -> None:
+        by_work = (self.moves_done / max(self.most_moves, 1) + self.bands_proven / len(self.bands)) / 2
+        self.task.record(stage, max(by_work, self.task.seconds / (self.task.time_limit_s or math.inf)), self.best.value)
+        if self.best.save_is_due:
+            self._save()
+
+    def _save(self) -> None:
+        counts = np.array([self.moves_done, self.last_gain, self.bands_moved, self.bands_proven])
+        self.best.save({"counts": counts, "band_bounds": self.band_bounds.copy()})
