@@ -1,7 +1,7 @@
 """What every file format is read into: batches of cells, not yet parsed."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fmjax.importers.headers import Heading
+from fmjax.importers.headers import Header, Heading
 from fmjax.importers.numbers import AMBIGUOUS
-from fmjax.importers.origin import Origin, RowNumbers, quoted
+from fmjax.importers.origin import Origin, RowNumbers
 
 BATCH_ROWS = 1 << 19
+
+Record = tuple[int, Sequence[Any]]  # a row's number and its cells
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Source:
 
     headings: tuple[Heading, ...]
     most_rows: int
-    batches: Iterator[Cells]
+    batches: Generator[Cells, None, None]
     delimiter: str | None = None  # None for a workbook or a Parquet file
 
 
@@ -49,14 +51,12 @@ def cell_text(value: Any) -> str:
     return str(value).strip()
 
 
-def batches_of_records(
-    records: Iterable[tuple[int, Sequence[Any]]], header: Sequence[str], headings: Sequence[Heading], origin: Origin
-) -> Iterator[Cells]:
-    """Batch the numbered rows under a header, accounting for those that hold no data."""
-    data = _data_records(records, [cell.strip() for cell in header], origin)
+def batches_of_records(records: Iterable[Record], header: Header, origin: Origin) -> Generator[Cells, None, None]:
+    """Batch the rows under a header, accounting for those that hold no data."""
+    data = _data_records(records, header.cells, origin)
     while batch := list(islice(data, BATCH_ROWS // 8)):
         arrays = []
-        for heading in headings:
+        for heading in header.headings:
             text = _number_text if heading.column.is_numeric else cell_text
             position = heading.position
             arrays.append(
@@ -71,31 +71,22 @@ def _number_text(value: Any) -> str:
     return f"{text}0" if isinstance(value, float) and re.match(AMBIGUOUS, text) else text
 
 
-def _data_records(
-    records: Iterable[tuple[int, Sequence[Any]]], header: list[str], origin: Origin
-) -> Iterator[tuple[int, Sequence[Any]]]:
-    width = max(position for position, cell in enumerate(header) if cell) + 1
-    # Lone cells after a blank row are footnotes if no data follows, and otherwise rows to be refused as incomplete.
-    footnotes: list[tuple[int, Sequence[Any]]] = []
+def _data_records(records: Iterable[Record], header: list[str], origin: Origin) -> Iterator[Record]:
+    # Lone sentences are footnotes if no data follows, and otherwise rows to be refused as incomplete.
+    footnotes: list[Record] = []
     after_blank = False
     for number, row in records:
-        texts = [cell_text(cell).lstrip("\ufeff").rstrip("\x1a") for cell in row]
+        texts = [cell_text(cell).strip("\ufeff\x1a") for cell in row]
         filled = [text for text in texts if text]
         if not filled:
             origin.drop("blank", [number])
             after_blank = True
         elif texts == header:
             origin.drop("the header again", [number])
-        elif texts[0].startswith("# ") or (len(filled) == 1 and texts[0].startswith("#")):
+        elif texts[0].startswith("#") and (len(filled) == 1 or (texts[0][:2] == "# " and len(row) != len(header))):
             origin.drop("comment", [number])
-        elif len(filled) == 1 and after_blank and width > 1 and (" " in filled[0] or len(row) == 1):
+        elif len(filled) == 1 and (" " if after_blank else ": ") in filled[0]:
             footnotes.append((number, row))
-        elif any(texts[len(header) :]) or (any(texts[width:]) and len(header) == width + 1 and isinstance(row, tuple)):
-            origin.refuse(
-                [number],
-                f"{quoted(filled[-1])} lies beyond the header's {width} columns. Put quotes around cells that hold "
-                "the delimiter, such as numbers with a decimal comma.",
-            )
         else:
             yield from footnotes
             footnotes, after_blank = [], False

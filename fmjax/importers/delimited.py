@@ -1,131 +1,146 @@
-"""CSV and its kin. Arrow reads large regular files; the csv module reads small ones and whatever Arrow gives up on."""
+"""CSV and its kin. Arrow reads the regular blocks of a large file; the csv module reads all else, more tolerantly."""
 
 import csv
-from collections.abc import Iterator, Sequence
+import io
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from fmjax.errors import InputError
 from fmjax.importers.cells import Cells, Source, batches_of_records
 from fmjax.importers.encodings import chunks, detect_encoding
-from fmjax.importers.headers import MAX_TITLE_ROWS, Heading, find_header, match_headings
+from fmjax.importers.headers import MAX_TITLE_ROWS, Header, find_header, match_header
 from fmjax.importers.options import DELIMITERS, TableOptions
-from fmjax.importers.origin import Origin
+from fmjax.importers.origin import Origin, quoted
 from fmjax.scenario.schema import Schema
 
-_LARGE_BYTES = 1 << 17
-_BLOCK_BYTES = 1 << 22
-
-
-@dataclass(frozen=True)
-class _Text:
-    origin: Origin
-    encoding: str
-    delimiter: str
-
-    def records(self) -> Iterator[tuple[int, tuple[str, ...]]]:
-        with self.origin.path.open(encoding=self.encoding, newline="") as file:
-            number = 0
-            try:
-                for number, row in enumerate(csv.reader(file, delimiter=self.delimiter, skipinitialspace=True), 1):
-                    yield number, tuple(row)
-            except csv.Error:
-                self.origin.refuse([number + 1], "a cell runs on and on. Close its quotation mark.")
-
-    def first_rows(self) -> list[tuple[str, ...]]:
-        rows = []
-        try:
-            for _, row in islice(self.records(), MAX_TITLE_ROWS):
-                rows.append(row)  # noqa: PERF401, RUF100
-        except InputError:
-            pass  # Under a wrong delimiter quotes pair up wrongly; under the right one, reading the data will refuse.
-        return rows
+_BLOCK_CHARACTERS = 1 << 22
+_LEAST_CHARACTERS_FOR_ARROW = 1 << 16
 
 
 def open_delimited(origin: Origin, schema: Schema, options: TableOptions) -> Source:
     """Open a text table. Its delimiter is the one under which some row makes the best header."""
     encoding = detect_encoding(origin, options.encoding)
+    with origin.path.open(encoding=encoding, newline="") as file:
+        top = list(islice(file, MAX_TITLE_ROWS))
     chosen = [DELIMITERS.get(options.delimiter, options.delimiter)] if options.delimiter else []
-    best = None
-    for delimiter in (*chosen, *DELIMITERS.values()):
-        rows = _Text(origin, encoding, delimiter).first_rows() or [()]
-        score, index = find_header(rows, schema, options)
-        if best is None or (score, len(rows[index])) > best[0]:
-            best = (score, len(rows[index])), delimiter, index, rows[index]
-        if score[0] == sum(column.required for column in schema.columns) > 1:
-            break
-    assert best is not None
-    _, delimiter, index, header = best
-    headings = match_headings(header, schema, options, origin)
-    origin.drop("above the header", range(1, index + 1))
+    splits = {delimiter: _split(top, delimiter) for delimiter in (*chosen, *DELIMITERS.values())}
+
+    def merit(delimiter: str) -> tuple[tuple[int, int], bool]:
+        score, index = find_header(splits[delimiter], schema, options)
+        return score, len(splits[delimiter][index]) > 1
+
+    delimiter = max(splits, key=merit)
+    header = match_header(splits[delimiter], schema, options, origin)
     if delimiter != ",":
         origin.assume(f"columns are separated by {delimiter!r}")
     lines = sum(chunk.count(b"\n") + _lone_returns(chunk) for chunk in chunks(origin.path))
-    batches = _batches(_Text(origin, encoding, delimiter), index + 1, header, headings)
-    return Source(headings, lines + 1, batches, delimiter)
+    return Source(header.headings, lines + 1, _Body(origin, delimiter, header).batches(encoding), delimiter)
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _split(lines: list[str], delimiter: str) -> list[list[str]]:
+    rows: list[list[str]] = []
+    # Under a wrong delimiter quotes pair up wrongly. Under the right one, reading the body meets the fault again.
+    with suppress(csv.Error):
+        rows.extend(_reader(lines, delimiter))
+    return rows or [[]]
 
 
 def _lone_returns(chunk: bytes) -> int:
     return chunk.count(b"\r") - chunk.count(b"\r\n") - chunk.count(b"\r\0\n") if b"\r" in chunk else 0
 
 
-def _batches(text: _Text, header_row: int, header: Sequence[str], headings: Sequence[Heading]) -> Iterator[Cells]:
-    done = header_row
-    if text.origin.path.stat().st_size > _LARGE_BYTES:
+@dataclass
+class _Body:
+    """The rows under the header."""
+
+    origin: Origin
+    delimiter: str
+    header: Header
+    rows_done: int = 0
+    has_decimal_point: bool = False
+
+    def batches(self, encoding: str) -> Generator[Cells, None, None]:
+        with self.origin.path.open(encoding=encoding, newline="") as file:
+            self.rows_done = len(list(islice(_reader(file, self.delimiter), self.header.last_row)))
+            while block := file.read(_BLOCK_CHARACTERS) + file.readline():
+                ends_in_quotes = '"' in block and block.count('"') % 2 == 1
+                if not ends_in_quotes and (cells := self._regular(block)):
+                    self.rows_done += len(cells.rows)
+                    yield cells
+                else:
+                    lines = chain(io.StringIO(block, newline=""), file if ends_in_quotes else ())
+                    yield from batches_of_records(self._records(lines), self.header, self.origin)
+
+    def _regular(self, block: str) -> Cells | None:
+        """A block by way of Arrow, if it holds nothing that `_records` or the batching would treat specially."""
+        if len(block) < _LEAST_CHARACTERS_FOR_ARROW or ('"' in block and f'{self.delimiter} "' in block):
+            return None
+        names = [str(position) for position in range(len(self.header.cells))]
         try:
-            for batch in _arrow_reader(text, header_row, len(header)):
-                if not _is_regular(batch, header, headings):
-                    break
-                yield Cells(range(done + 1, done + 1 + len(batch)), [batch.column(h.position) for h in headings])
-                done += len(batch)
-            else:
-                return
+            table = arrow_csv.read_csv(
+                pa.BufferReader(block.encode()),
+                arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=8 * _BLOCK_CHARACTERS),
+                arrow_csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
+                arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+            )
         except pa.ArrowInvalid:
-            pass
-    records = _closed_quotes(islice(text.records(), done, None), text, len(header))
-    yield from batches_of_records(records, header, headings, text.origin)
+            return None
+        if '"' in block and len(table) < sum(1 for _ in io.StringIO(block, newline="")):
+            return None
+        columns = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
+        first = self.header.headings[0]
+        odd = [pc.starts_with(columns[0], "#"), pc.equal(columns[first.position], self.header.cells[first.position])]
+        odd += [pc.equal(columns[h.position], "") for h in self.header.headings if h.column.required]
+        odd += [] if self.header.cells[-1] else [pc.not_equal(columns[-1], "")]
+        if any(flags.true_count for flags in odd):
+            return None
+        rows = range(self.rows_done + 1, self.rows_done + 1 + len(table))
+        return Cells(rows, [columns[heading.position] for heading in self.header.headings])
 
+    def _records(self, lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
+        try:
+            for row in _reader(lines, self.delimiter):
+                self.rows_done += 1
+                if row and not row[0].startswith("# "):
+                    self._check_shape(row)
+                yield self.rows_done, row
+        except csv.Error:
+            self.origin.refuse([self.rows_done + 1], "a quotation mark opens a cell that never ends. Close it.")
 
-def _arrow_reader(text: _Text, header_row: int, width: int) -> arrow_csv.CSVStreamingReader:
-    names = [str(position) for position in range(width)]
-    return arrow_csv.open_csv(
-        pa.OSFile(str(text.origin.path)),
-        arrow_csv.ReadOptions(
-            column_names=names,
-            skip_rows_after_names=header_row,
-            block_size=_BLOCK_BYTES,
-            encoding=text.encoding.removesuffix("-sig"),
-        ),
-        arrow_csv.ParseOptions(delimiter=text.delimiter, newlines_in_values=True, ignore_empty_lines=False),
-        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-    )
+    def _check_shape(self, row: list[str]) -> None:
+        """Refuse a row whose cells may have slipped into the wrong columns."""
+        width = len(self.header.cells)
+        if any(("\n" in cell or "\r" in cell) and (len(row) < width or self._holds_a_row(cell)) for cell in row):
+            self.origin.refuse(
+                [self.rows_done], "a quotation mark opens a cell that runs into the next rows. Close it."
+            )
+        named = width - (not self.header.cells[-1])
+        if any(cell.strip() for cell in row[width:]) or self._has_split_number(row, named):
+            self.origin.refuse(
+                [self.rows_done],
+                f"{quoted(self.delimiter.join(row))} has more cells than the header's {named}. Put quotes around "
+                "cells that hold the delimiter, such as numbers with a decimal comma.",
+            )
+        if 1 < len(row) < named and any(row):
+            self.origin.assume(f"took the cells that short rows lack, from row {self.rows_done} on, as empty", "short")
 
+    def _holds_a_row(self, cell: str) -> bool:
+        return cell.count(self.delimiter) >= len(self.header.cells) - 1
 
-def _is_regular(batch: pa.RecordBatch, header: Sequence[str], headings: Sequence[Heading]) -> bool:
-    """Whether a batch is free of all that the csv module's path treats specially."""
-    for column in batch.columns:
-        content = column.buffers()[2].to_pybytes()
-        if b"\n" in content or b"\r" in content or b' "' in content:
+    def _has_split_number(self, row: Sequence[str], named: int) -> bool:
+        """An unquoted 98,1 pushes an empty last cell out of the table, where it looks like a trailing comma."""
+        if self.delimiter != "," or self.has_decimal_point or len(row) <= named:
             return False
-    first, last = batch.column(0), batch.column(len(header) - 1)
-    odd = [pc.starts_with(first, "#"), pc.equal(batch.column(headings[0].position), header[headings[0].position])]
-    odd += [pc.equal(batch.column(h.position), "") for h in headings if not h.column.may_be_empty]
-    odd += [] if header[-1].strip() else [pc.not_equal(last, "")]
-    return not any(pc.any(flags).as_py() for flags in odd)
-
-
-def _closed_quotes(
-    records: Iterator[tuple[int, tuple[str, ...]]], text: _Text, width: int
-) -> Iterator[tuple[int, tuple[str, ...]]]:
-    """Refuse a cell that has swallowed the rows after it."""
-    for number, row in records:
-        for cell in row:
-            if ("\n" in cell or "\r" in cell) and cell.count(text.delimiter) >= width - 1:
-                text.origin.refuse([number], "a quotation mark opens a cell that runs into the next rows. Close it.")
-        if 1 < len(row) < width:
-            text.origin.assume(f"took the cells that short rows lack, from row {number} on, as empty", "short rows")
-        yield number, row
+        positions = [heading.position for heading in self.header.headings if heading.column.is_numeric]
+        self.has_decimal_point = any("." in row[position] for position in positions)
+        pairs = ((row[position].strip().lstrip("-"), row[position + 1].strip()) for position in positions)
+        return not self.has_decimal_point and any(whole.isdigit() and rest.isdigit() for whole, rest in pairs)

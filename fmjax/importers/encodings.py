@@ -29,7 +29,7 @@ _WORD_BYTES = re.compile(rb"[A-Za-z\x80-\xff]+")
 # Nordic letters where Western spelling puts none (they are Czech, Polish and Croatian letters in cp1250).
 _NOT_WESTERN = re.compile(
     r"[\ufffd‚ƒ†‡ˆ‰‹›ŠšŽžŸŒ¡¢£¤¥¦¨ª¬¯±¶¸¹¼½¾¿ÐðÞþÝý]|[^\W\d][§©®³„”•™]\w|Ã[^A-Z]|[À-ÿ]{3}|[a-z][À-Þ]"
-    r"|^[ÈØ][aeiouí]|[èìòùø][aeioáí]|[aou]è|ì[a-z]|iæ$|ñ(?![aeiouáéíóú])"
+    r"|^[ÈØ][aeiouí]|[èìòùø][aeioáí]|[aeo][èò]|ì[a-z]|iæ$|ñ(?![aeiouáéíóú])"
 )
 _CHUNK_BYTES = 1 << 22
 

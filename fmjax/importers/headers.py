@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import zip_longest
 
 from fmjax.errors import InputError
 from fmjax.importers.options import TableOptions
@@ -14,6 +15,17 @@ from fmjax.scenario.schema import Column, Schema
 
 MAX_TITLE_ROWS = 100
 _FILLERS = {"in", "en", "deg", "degrees", "decimal", "dd", "dms", "wgs84", "wgs", "84"}
+_UNIT_WORDS = {unit for kind in ("frequency", "power", "height", "field", "db") for unit in UNITS[kind]}
+# Units that a column of this kind may come in, but that cannot be converted without knowing more.
+_FOREIGN_UNITS = {
+    "field": {"dbm", "dbw", "dbmv", "uv", "mv"},
+    "db": {"%", "percent", "w", "kw"},
+    "pattern": {"%", "percent"},
+    "height": {"km"},
+    "power": {"mw"},
+    "number": {"%", "density", "km2", "thousands", "000", "1000"},
+}
+_HEMISPHERE_HEADERS = re.compile(r"(lat|lon|long|latitude|longitude)?(ns|ew|hem|hemisphere)|(lat|lon|long)(dir|ref)")
 _ID_ALIASES = {"transmitters": "transmitter", "plan": "transmitter", "pixels": "pixel"}
 
 
@@ -36,6 +48,15 @@ class Heading:
         return _split_unit(self.words, self.column.kind)[1]
 
 
+@dataclass(frozen=True)
+class Header:
+    """A table's header row, and the schema's columns in it."""
+
+    cells: list[str]
+    last_row: int  # its number, or that of the row of units under it
+    headings: tuple[Heading, ...]
+
+
 @lru_cache(maxsize=4096)
 def words_of(text: str) -> tuple[str, ...]:
     """Lower-case words without accents or punctuation, with the spellings of units made one."""
@@ -43,10 +64,11 @@ def words_of(text: str) -> tuple[str, ...]:
     text = "".join(letter for letter in text if not unicodedata.combining(letter))
     text = re.sub(r"db[\W_]*uv(?:[\W_]*m)?(?![a-z])|dbu(?![a-z])", " dbuvm ", text)
     text = re.sub(r"db[\W_]+(k?w)(?![a-z])", r"db\1", text).replace("e.r.p", "erp").replace("e.i.r.p", "eirp")
+    text = re.sub(r"(?:(?<=[a-z])(?<!db)(?:[km]hz|dbk?w|dbm|kw)|(?<=rp)w)(?![a-z])", r" \g<0>", text)  # ERPkW
     return tuple(re.findall(r"[^\W_]+", text))
 
 
-def header_score(cells: Sequence[str], schema: Schema, options: TableOptions) -> tuple[int, int]:
+def _score(cells: Sequence[str], schema: Schema, options: TableOptions) -> tuple[int, int]:
     """How many required columns, and how many in all, a row would name if it were the header."""
     named = [column for column in schema.columns if _best_positions(cells, column, schema, options)]
     return sum(column.required for column in named), len(named)
@@ -54,15 +76,26 @@ def header_score(cells: Sequence[str], schema: Schema, options: TableOptions) ->
 
 def find_header(rows: Sequence[Sequence[str]], schema: Schema, options: TableOptions) -> tuple[tuple[int, int], int]:
     """The score and index of the first row that names every required column, or else of the row that comes nearest."""
-    required = sum(column.required for column in schema.columns)
     best = (0, 0), max(range(len(rows)), key=lambda index: sum(map(bool, rows[index])), default=0)
     for index, row in enumerate(rows):
-        score = header_score(row, schema, options)
+        score = _score(row, schema, options)
         if score > best[0]:
             best = score, index
-            if score[0] == required:
+            if score[0] == schema.required_count:
                 break
     return best
+
+
+def match_header(rows: Sequence[Sequence[str]], schema: Schema, options: TableOptions, origin: Origin) -> Header:
+    """The header among a table's first rows, with a row of units under it taken as part of it."""
+    index = find_header(rows, schema, options)[1]
+    origin.drop("above the header", range(1, index + 1))
+    cells = titles = [cell.strip() for cell in rows[index]]
+    if index + 1 < len(rows) and _holds_units(rows[index + 1]):
+        index += 1
+        origin.assume(f"took row {index + 1} as the units of the header")
+        titles = [_with_unit(cell, unit) for cell, unit in zip_longest(cells, rows[index][: len(cells)], fillvalue="")]
+    return Header(cells, index + 1, match_headings(titles, schema, options, origin))
 
 
 def match_headings(cells: Sequence[str], schema: Schema, options: TableOptions, origin: Origin) -> tuple[Heading, ...]:
@@ -86,12 +119,39 @@ def match_headings(cells: Sequence[str], schema: Schema, options: TableOptions, 
                 f"{origin.path}: the column {column.name} is missing; the header has {found}. "
                 f"Add it, or name it with {setting}.{hint}"
             )
+    _refuse_unusable(headings, free, origin)
     renamed = [f"{quoted(h.text)} as {h.column.name}" for h in headings if h.words != words_of(h.column.name)]
     if renamed:
         origin.assume(f"read {', '.join(renamed)}")
     if any(free) and len(headings) < len(schema.columns):
         origin.assume(f"ignored the columns {listed([quoted(cell) for cell in free if cell])}")
     return tuple(headings)
+
+
+def _holds_units(row: Sequence[str]) -> bool:
+    words = {word for cell in row for word in words_of(cell)}
+    # Single letters, such as m and W, could as well be an id and a country.
+    least_letters = 2 if any(row[:1]) and words_of(row[0]) else 1
+    return words <= _UNIT_WORDS | _FILLERS and any(len(word) >= least_letters and word.isalpha() for word in words)
+
+
+def _with_unit(title: str, unit: str) -> str:
+    return title if set(words_of(unit)) <= set(words_of(title)) else f"{title} ({unit.strip(' ()[]')})"
+
+
+def _refuse_unusable(headings: Sequence[Heading], ignored: Sequence[str], origin: Origin) -> None:
+    """Refuse headers that say that the numbers under them mean something other than what would be read."""
+    for heading in headings:
+        words = {*heading.words, *(["%"] if "%" in heading.text else [])}
+        if words & _FOREIGN_UNITS.get(heading.column.kind, set()):
+            problem = f"{quoted(heading.text)} is in a unit that cannot be read as {heading.column.name}"
+            raise InputError(f"{origin.path}: {problem}. Convert the column, and rename it.")
+    signs = [cell for cell in ignored if _HEMISPHERE_HEADERS.fullmatch("".join(words_of(cell)))]
+    if signs and any(heading.column.kind in ("latitude", "longitude") for heading in headings):
+        raise InputError(
+            f"{origin.path}: {quoted(signs[0])} seems to hold hemispheres. Put them beside their coordinates, "
+            "as in 73.5W, and delete that column."
+        )
 
 
 def _mapped(column: Column, schema: Schema, options: TableOptions) -> list[str]:

@@ -1,6 +1,6 @@
 """Parquet tables, read a batch at a time with their text left dictionary-encoded."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -24,7 +24,7 @@ def open_parquet(origin: Origin, schema: Schema, options: TableOptions) -> Sourc
     return Source(headings, rows, _batches(origin, [names[heading.position] for heading in headings], headings))
 
 
-def _batches(origin: Origin, names: list[str], headings: Sequence[Heading]) -> Iterator[Cells]:
+def _batches(origin: Origin, names: list[str], headings: Sequence[Heading]) -> Generator[Cells, None, None]:
     text = [name for name, heading in zip(names, headings, strict=True) if heading.column.kind == "text"]
     done = 0
     try:

@@ -18,9 +18,10 @@ from fmjax.importers.values import ColumnCells
 
 Numbers = Float64[np.ndarray, " rows"]
 
-_NO_VALUE = {"-", "–", "—", "na", "n/a", "n.a.", "none", "null"}
+_NO_VALUE = {"-", "–", "—", "--", "na", "n/a", "n.a.", "none", "null"}
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 _NEVER_THOUSANDS = ("latitude", "longitude", "field")
+_SYMBOLS = {"khz": "kHz", "hz": "Hz", "w": "W", "kw": "kW", "dbm": "dBm", "dbkw": "dBkW"}
 _NOT_A_NUMBER = "is not a number. Write one, such as 12.5."
 _REMEDIES = {
     "frequency": "Correct it; if the column is in kHz, set tables.frequency_unit=khz.",
@@ -65,7 +66,9 @@ def _plain_numbers(cells: ColumnCells) -> Numbers | None:
     array = cells.array
     if pa.types.is_floating(array.type) or pa.types.is_integer(array.type):
         return widened(array.to_numpy(zero_copy_only=False))
-    if not pa.types.is_string(array.type):
+    if pa.types.is_decimal(array.type):
+        return array.cast(pa.string()).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    if not pa.types.is_string(array.type) or len(array) == 0:
         return None
     if cells.heading.column.kind in _NEVER_THOUSANDS:
         if b"," in array.buffers()[2].to_pybytes():
@@ -105,7 +108,7 @@ def _written_numbers(cells: ColumnCells) -> tuple[Numbers, np.ndarray]:
             cells.origin.assume("read commas in numbers as decimal marks")
         return (round(float(convert(np.array(number))), 12), True) if convert else (number, False)
 
-    parsed = cells.parse_each(parse, np.dtype([("number", float), ("unit_stated", bool)]))  # type: ignore[arg-type]
+    parsed = cells.parse_each(parse, np.dtype([("number", float), ("unit_stated", bool)]))
     return parsed["number"].copy(), parsed["unit_stated"]
 
 
@@ -168,9 +171,6 @@ def _in_schema_unit(numbers: Numbers, cells: ColumnCells) -> Numbers:
     return np.round(UNITS[kind][unit](numbers), 12)
 
 
-_SYMBOLS = {"khz": "kHz", "hz": "Hz", "w": "W", "kw": "kW", "dbm": "dBm", "dbkw": "dBkW"}
-
-
 def _column_unit(numbers: Numbers, cells: ColumnCells) -> str | None:
     """The unit of cells that state none."""
     heading, options = cells.heading, cells.options
@@ -198,7 +198,7 @@ def _column_unit(numbers: Numbers, cells: ColumnCells) -> str | None:
 
 
 def _as_erp(power_dbw: Numbers, cells: ColumnCells) -> Numbers:
-    stated = next((word for word in ("eirp", "erp") if word in "".join(cells.heading.words)[:]), None)
+    stated = next((word for word in ("eirp", "erp") if word in cells.heading.words), None)
     chosen = cells.options.power_reference
     if stated and chosen and stated != chosen:
         cells.origin.assume(f"kept the header {quoted(cells.heading.text)} over tables.power_reference={chosen}")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import DTypeLike
 
 from fmjax.errors import InputError
 from fmjax.importers.cells import Cells, Source
@@ -17,9 +18,9 @@ from fmjax.importers.options import TableOptions
 from fmjax.importers.origin import Origin, quoted, rows_where
 from fmjax.scenario.csv_text import unescape_formula
 
-_TRUE = "true t yes y 1 1.0 x wahr ja vrai oui vero si sì sí verdadero"
+_TRUE = "true t yes y 1 1.0 wahr ja vrai oui vero si sì sí verdadero"
 _FALSE = "false f no n 0 0.0 falsch nein faux non falso"
-_FLAGS = dict.fromkeys(["", *_TRUE.split()], True) | dict.fromkeys(_FALSE.split(), False)
+_FLAGS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
 _INVISIBLE = " \t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
 
 
@@ -46,7 +47,7 @@ class ColumnCells:
         array = self.array
         try:
             if not pa.types.is_dictionary(array.type):
-                array = array.dictionary_encode()
+                array = array.cast(pa.string()).dictionary_encode()
             texts = pc.utf8_trim(array.dictionary.cast(pa.string()).fill_null(""), _INVISIBLE)
         except pa.ArrowException:
             problem = f"the column {self.heading.text} holds {self.array.type}. Store it as text or numbers."
@@ -56,7 +57,7 @@ class ColumnCells:
             indices, texts = indices.cast(pa.int32()).fill_null(len(texts)), pa.concat_arrays([texts, pa.array([""])])
         return pa.DictionaryArray.from_arrays(indices, texts, safe=False)
 
-    def parse_each(self, parse: Callable[[str], Any], dtype: type) -> np.ndarray:
+    def parse_each(self, parse: Callable[[str], Any], dtype: DTypeLike) -> np.ndarray:
         """Parse each different cell once. The message of a ValueError from `parse` completes the refusal."""
         cells = self.distinct()
         indices = cells.indices.to_numpy()
@@ -88,12 +89,15 @@ def parse_texts(cells: ColumnCells) -> pa.DictionaryArray:
 
 
 def parse_flags(cells: ColumnCells) -> np.ndarray:
-    """True or false in the words of several languages' spreadsheets."""
+    """True or false in the words of several languages' spreadsheets. An empty cell is true."""
+    inverted = cells.heading.words == ("locked",)
 
     def parse(text: str) -> bool:
+        if not text:
+            return True
         if text.casefold() not in _FLAGS:
             raise ValueError("is neither true nor false. Write one of those.")
-        return _FLAGS[text.casefold()]
+        return _FLAGS[text.casefold()] != inverted
 
     return cells.parse_each(parse, bool)
 

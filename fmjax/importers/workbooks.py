@@ -1,16 +1,27 @@
 """Spreadsheets: XLSX, and the older XLS and ODS."""
 
+import html
+import re
+import zipfile
+from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
 
 from python_calamine import CalamineError, CalamineWorkbook
 
 from fmjax.errors import InputError
 from fmjax.importers.cells import Source, batches_of_records, cell_text
-from fmjax.importers.headers import MAX_TITLE_ROWS, find_header, match_headings, words_of
+from fmjax.importers.headers import MAX_TITLE_ROWS, find_header, match_header, words_of
 from fmjax.importers.options import TableOptions
 from fmjax.importers.origin import Origin, listed, quoted
 from fmjax.scenario.schema import Schema
 from fmjax.scenario.size_limits import check_workbook_size
+
+_CELL = r'<c r="([A-Z]+)(\d+)"'
+_ERROR_CELL = re.compile(_CELL + r'[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)</v>')
+_UNCOMPUTED_CELL = re.compile(_CELL + r'(?![^>]* t="str")[^>]*><f[^>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>')
 
 
 def open_workbook(origin: Origin, schema: Schema, options: TableOptions) -> Source:
@@ -18,40 +29,68 @@ def open_workbook(origin: Origin, schema: Schema, options: TableOptions) -> Sour
     check_workbook_size(origin.path)
     try:
         with origin.path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            names = book.sheet_names
-            sheets = {
-                name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-                for name in _candidates(names, schema, options, origin)
-            }
-    except CalamineError as error:
+            name = _choose_sheet(book, schema, options, origin)
+            rows: list[list[Any]] = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        for row, column, text in _valueless_cells(origin.path, name):
+            rows.extend([] for _ in range(row + 1 - len(rows)))
+            rows[row].extend([""] * (column + 1 - len(rows[row])))
+            rows[row][column] = text
+    except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError) as error:
         raise InputError(
             f"{origin.path} cannot be read as a workbook ({error}). Unpack it if it is an archive, "
             "or save it again as XLSX without a password."
         ) from None
-    tops = {name: [list(map(cell_text, row)) for row in rows[:MAX_TITLE_ROWS]] or [[]] for name, rows in sheets.items()}
-    found = {name: find_header(top, schema, options) for name, top in tops.items()}
-    required = sum(column.required for column in schema.columns)
-    complete = [quoted(name) for name, (score, _) in found.items() if score[0] == required]
-    if len(complete) > 1:
-        raise InputError(
-            f"{origin.path}: the sheets {listed(complete)} could each be the {schema.name}. Set tables.sheet."
-        )
-    name = max(found, key=lambda name: found[name][0])
-    index = found[name][1]
-    if len(names) > 1 and words_of(name) != (schema.name,):
-        origin.assume(f"read the sheet {quoted(name)}")
-    header = tops[name][index]
-    headings = match_headings(header, schema, options, origin)
-    origin.drop("above the header", range(1, index + 1))
-    records = islice(enumerate(sheets[name], 1), index + 1, None)
-    return Source(headings, len(sheets[name]), batches_of_records(records, header, headings, origin))
+    header = match_header(_top(rows), schema, options, origin)
+    records = islice(enumerate(rows, 1), header.last_row, None)
+    return Source(header.headings, len(rows), batches_of_records(records, header, origin))
 
 
-def _candidates(names: list[str], schema: Schema, options: TableOptions, origin: Origin) -> list[str]:
-    for wanted in [*(options.sheet or "").split("|"), schema.name]:
-        if matches := [name for name in names if name.strip().casefold() == wanted.strip().casefold()]:
-            return matches
-    if options.sheet and len(names) > 1:
+def _top(rows: list[list[Any]]) -> list[list[str]]:
+    return [[cell_text(cell) for cell in row] for row in rows[:MAX_TITLE_ROWS]] or [[]]
+
+
+def _choose_sheet(book: CalamineWorkbook, schema: Schema, options: TableOptions, origin: Origin) -> str:
+    names = book.sheet_names
+    if len(names) == 1:
+        return names[0]
+    wanted = (text.strip().casefold() for text in (*(options.sheet or "").split("|"), schema.name))
+    named = [name for text in wanted for name in names if name.strip().casefold() == text]
+    if options.sheet and not named:
         sheets = listed([quoted(name) for name in names])
         raise InputError(f"{origin.path} has no sheet {quoted(options.sheet)}. Set tables.sheet to one of {sheets}.")
-    return names
+    scores = {}
+    for name in named or names:
+        top = book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=MAX_TITLE_ROWS)
+        scores[name] = find_header(_top(top), schema, options)[0]
+    complete = [name for name, (required, _) in scores.items() if required == schema.required_count]
+    if len(complete) > 1 and not named:
+        sheets = listed([quoted(name) for name in complete])
+        raise InputError(f"{origin.path}: the sheets {sheets} could each be the {schema.name}. Set tables.sheet.")
+    name = complete[0] if complete else max(scores, key=scores.__getitem__)
+    if words_of(name) != (schema.name,):
+        origin.assume(f"read the sheet {quoted(name)}")
+    return name
+
+
+def _valueless_cells(path: Path, sheet: str) -> Iterator[tuple[int, int, str]]:
+    """The row, column and text of errors and of formulas never computed. Calamine passes both off as empty cells."""
+    xml = _sheet_xml(path, sheet)
+    for sign, pattern, prefix in ((' t="e"', _ERROR_CELL, ""), ("</f>", _UNCOMPUTED_CELL, "=")):
+        for letters, row, text in pattern.findall(xml) if sign in xml else ():
+            column = sum((ord(letter) - ord("@")) * 26**place for place, letter in enumerate(reversed(letters)))
+            yield int(row) - 1, column - 1, prefix + html.unescape(text)
+
+
+def _sheet_xml(path: Path, sheet: str) -> str:
+    if not zipfile.is_zipfile(path):
+        return ""
+    with zipfile.ZipFile(path) as archive:
+        try:
+            sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+            attributes = {element.get("name"): element.attrib for element in sheets}[sheet]
+            link = next((value for key, value in attributes.items() if key.endswith("}id")), None)
+            links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+            target = {element.get("Id"): element.get("Target", "") for element in links}[link]
+            return archive.read(target[1:] if target.startswith("/") else f"xl/{target}").decode(errors="replace")
+        except KeyError:  # another format
+            return ""

@@ -29,7 +29,7 @@ def read_description(path: Path, encoding: str | None) -> Description:
     """Read the file, taking `home` and `name` as typed: to YAML, Norway's NO is false and 007 is 7."""
     text, notes = read_text(path, encoding)
     try:
-        root = yaml.compose(text, yaml.SafeLoader)
+        root = yaml.compose(text.replace(":\u00a0", ": "), yaml.SafeLoader)
         if root is not None and not isinstance(root, yaml.MappingNode):
             raise InputError(
                 f"{path} holds no settings. Write a line such as 'home: IT', with a space after the colon."

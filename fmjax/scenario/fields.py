@@ -1,6 +1,7 @@
 """Streaming a table of fields into arrays grouped by transmitter, with little memory beyond those arrays."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
@@ -10,7 +11,7 @@ import pyarrow as pa
 from jaxtyping import Float, Int, Int64
 
 from fmjax.importers.cells import BATCH_ROWS, Cells
-from fmjax.importers.origin import RowNumbers, quoted, rows_where
+from fmjax.importers.origin import RowNumbers, listed, quoted, rows_where
 from fmjax.importers.tables import TableOptions, TableStream
 from fmjax.scenario.ids import IdIndex
 from fmjax.scenario.scenario import Fields
@@ -35,7 +36,9 @@ def read_fields(
     file = _FieldFile(path, transmitter_ids, pixel_ids, options)
     arrays = _allocate(file.stream)
     counts, in_order = _fill_as_listed(file, arrays)
-    notes = file.stream.origin.notes
+    # Text that was cut short still parses, unlike Parquet.
+    if (silent := transmitter_ids[counts == 0].tolist()) and (file.stream.source.delimiter or not counts.any()):
+        file.stream.origin.assume(f"no field is given for {listed(silent)}, so there is no signal from them")
     starts = np.concatenate([[0], np.cumsum(counts)])
     if not in_order:
         _fill_by_transmitter(file.reopened(), arrays, starts)
@@ -43,7 +46,7 @@ def read_fields(
     has_tropo = bool(tropo) and starts[-1] > 0 and not np.isnan(np.fmax.reduce(tropo[0]))
     fields = Fields(starts, pixel, steady, tropo[0] if has_tropo else None)
     _sort_pixels(fields, file)
-    return fields, notes
+    return fields, file.stream.origin.notes
 
 
 def batches_of(fields: Fields) -> Iterator[FieldBatch]:
@@ -72,7 +75,8 @@ class _FieldFile:
         return _FieldFile(self.stream.origin.path, self.transmitter_ids, self.pixel_ids, self.stream.options)
 
     def __iter__(self) -> Iterator[tuple[RowNumbers, FieldBatch]]:
-        return map_ahead(self._parse, (cells for cells in self.stream.source.batches if len(cells.rows)))
+        with closing(self.stream.source.batches) as batches:
+            yield from map_ahead(self._parse, (cells for cells in batches if len(cells.rows)))
 
     def _parse(self, cells: Cells) -> tuple[RowNumbers, FieldBatch]:
         columns = self.stream.parse(cells)

@@ -27,7 +27,7 @@ def read_plan(
     What reading assumed is appended to `notes`.
     """
     path, notes = Path(path).expanduser(), [] if notes is None else notes
-    table = read_table(find_table(path, "plan", []) if path.is_dir() else path, PLAN, options)
+    table = read_table(find_table(path, "plan", notes) if path.is_dir() else path, PLAN, options)
     ids, cut_db = table.frame["id"], table.frame["reduction_db"].to_numpy(float)
     index = IdIndex(scenario.transmitters["id"], "transmitters")
     rows = index.find(pa.array(ids.tolist(), pa.string()), table.origin)

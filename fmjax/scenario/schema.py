@@ -39,6 +39,11 @@ class Schema:
     name: str
     columns: tuple[Column, ...]
 
+    @property
+    def required_count(self) -> int:
+        """How many columns must be there."""
+        return sum(column.required for column in self.columns)
+
     def requiring(self, *names: str) -> "Schema":
         """The same table, where these columns must be there and filled."""
         return self._changed(names, required=True, may_be_empty=False)
@@ -94,7 +99,7 @@ TRANSMITTERS = Schema(
         ),
         Column("height_m", "height", "effective height, eff height, height eff, heff, haat, height", -3000, 9000),
         Column("pattern_db", "pattern", "pattern, antenna pattern"),
-        Column("controllable", "flag", "is controllable, adjustable"),
+        Column("controllable", "flag", "is controllable, adjustable, locked"),
         Column("max_reduction_db", "db", "max reduction, maximum reduction, max cut, maximum cut", 0),
     ),
 ).requiring("id", "country", "frequency_mhz")

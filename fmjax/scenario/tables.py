@@ -15,13 +15,13 @@ from fmjax.scenario.size_limits import check_size
 
 def read_transmitters(path: str | Path, options: TableOptions | None) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Checked transmitters with every column that `Scenario` promises, and what reading assumed."""
-    table = _read_with_ids(path, TRANSMITTERS, options)
+    table = read_with_ids(path, TRANSMITTERS, options)
     return complete_transmitters(table.frame), table.notes
 
 
 def read_pixels(path: str | Path, options: TableOptions | None) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Checked pixels with every column that `Scenario` promises, and what reading assumed."""
-    table = _read_with_ids(path, PIXELS, options)
+    table = read_with_ids(path, PIXELS, options)
     if "population" in table.frame and 0 < (empty := table.frame["population"].isna().sum()) < len(table.frame):
         table.origin.assume(f"took the empty population of {empty:,} of the pixels as 0")
     return complete_pixels(table.frame), table.notes
@@ -66,7 +66,8 @@ def reconcile(transmitters: pd.DataFrame, pixels: pd.DataFrame) -> tuple[str, ..
     return (*notes, *_misplaced(transmitters, pixels))
 
 
-def _read_with_ids(path: str | Path, schema: Schema, options: TableOptions | None) -> Table:
+def read_with_ids(path: str | Path, schema: Schema, options: TableOptions | None) -> Table:
+    """The transmitters or the pixels, refused unless there are some and each has its own id."""
     table = read_table(path, schema, options)
     if table.frame.empty:
         raise InputError(f"{table.origin.path} has no rows under its header. List the {schema.name} there.")

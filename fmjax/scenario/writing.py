@@ -13,7 +13,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fmjax.errors import InputError
-from fmjax.importers.tables import TABLE_SUFFIXES
 from fmjax.scenario.csv_text import write_csv
 from fmjax.scenario.description import Description, write_description
 from fmjax.scenario.fields import FieldBatch, batches_of
@@ -22,9 +21,10 @@ from fmjax.scenario.schema import PIXELS, TRANSMITTERS, Schema
 from fmjax.scenario.threads import map_ahead
 
 _STAGING_PREFIX = ".fmjax-partial-"
-_OWN_NAMES = {"scenario.yaml", "scenario.yml"} | {
-    name + suffix for name in ("transmitters", "pixels", "fields") for suffix in TABLE_SUFFIXES
-}
+# The files that are written, and those that reading would prefer to them.
+_OWN_NAMES = {
+    "scenario.yaml", "transmitters.csv", "pixels.csv", "fields.parquet", "transmitters.parquet", "pixels.parquet"
+}  # fmt: skip
 
 
 def write_scenario(scenario: Scenario, folder: str | Path, overwrite: bool = False) -> None:
@@ -52,7 +52,7 @@ def write_scenario_stream(
     provenance: dict[str, Any] | None = None,
     overwrite: bool = False,
 ) -> int:
-    """Write a scenario whose fields come in batches, and count them. `provenance` is read after the last batch."""
+    """Write a scenario whose fields come in batches, and count them. `provenance` is read after the last one."""
     folder = Path(folder).expanduser()
     check_destination(folder, overwrite)
     with _staged(folder) as staging:
@@ -63,12 +63,16 @@ def write_scenario_stream(
     return count
 
 
-def check_destination(folder: str | Path, overwrite: bool) -> None:
-    """Refuse a file, or a folder that holds a scenario's files unless `overwrite`. Other files there may stay."""
+def check_destination(folder: str | Path, overwrite: bool, inputs: Iterable[str | Path | None] = ()) -> None:
+    """Refuse a file, a folder that holds a scenario unless `overwrite`, and one where an input would be replaced."""
     folder = Path(folder).expanduser()
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Set out to a new folder.")
-    if (used := _scenario_files(folder)) and not overwrite:
+    used = _scenario_files(folder)
+    sources = {Path(path).expanduser().resolve() for path in inputs if path}
+    if replaced := [path for path in used if path.resolve() in sources]:
+        raise InputError(f"Writing into {folder} would replace the input {replaced[0]}. Set out to another folder.")
+    if used and not overwrite:
         names = ", ".join(path.name for path in used)
         raise InputError(f"{folder} already holds {names}. Set out to a new folder, or add overwrite=true.")
 

@@ -1,0 +1,3 @@
+defaults:
+  - schema/import@_here_
+  - _self_

@@ -1,0 +1,50 @@
+"""Make a scenario from the fields of a planning tool: a table of them, or a raster for each transmitter.
+
+  transmitters=TABLE      id, country and frequency; CSV, TSV, XLSX or Parquet, like every table
+  home=COUNTRY            whose transmitters may be cut
+  pixels=TABLE fields=TABLE
+                          id and country; transmitter, pixel and field in dBuV/m. Or:
+  rasters=FOLDER borders=FILE
+                          ID.tif or ID.asc in dBuV/m, in any CRS; the countries as GeoJSON, shapefile or GeoPackage
+  population=FILE         a table of places, or a GeoTIFF of head counts
+  tables.KEY=VALUE        units, headers and encoding of the tables; --cfg lists every key
+  out=FOLDER name=TEXT overwrite=false
+
+With rasters:
+  tropo_rasters=FOLDER    the same at 1% of time
+  pixel_km=SIZE area=[WEST,SOUTH,EAST,NORTH]
+                          the pixels; by default, the cells of the finest raster. pixels=TABLE gives your own
+  crs=EPSG:CODE           of rasters that name none
+  nodata=VALUE            means no signal, besides the value that a raster declares
+  borders_key=NAME        the polygons' attribute that holds the country
+
+Examples:
+  fmjax import transmitters=stations.xlsx pixels=pixels.csv fields=fields.csv home=IT out=border
+  fmjax import transmitters=stations.xlsx rasters=maps borders=countries.geojson home=IT out=border
+"""
+
+import shlex
+from dataclasses import dataclass
+
+from fmjax.cli.terminal import progress_bar
+from fmjax.cli.verbs import Job
+from fmjax.importers.importing import Import, import_scenario
+
+PATH_KEYS = ("transmitters", "pixels", "fields", "rasters", "tropo_rasters", "borders", "population")
+TEXT_KEYS = ("name", "crs", "borders_key")
+
+
+@dataclass(frozen=True)
+class Config(Import):
+    """The keys of `fmjax import`."""
+
+    out: str | None = None
+    overwrite: bool = False
+
+
+def run(config: Config, job: Job) -> None:
+    """Import the files, and say what was assumed."""
+    assert config.out is not None
+    with progress_bar("Reading") as update:
+        notes = import_scenario(config, config.out, config.overwrite, update)
+    print(*notes, f"Next: fmjax solve {shlex.quote(f'scenario={config.out}')}", sep="\n")
