@@ -63,7 +63,7 @@ def grid_pixels(borders: Borders, area: Area, pixel_km: float) -> pd.DataFrame:
     check_memory(rows * columns * _BYTES_PER_GRID_CELL, f"A grid of {rows * columns:,} pixels")
 
     # Equal steps in the sine of latitude enclose equal areas, so that counting pixels measures land.
-    sines = np.linspace(*np.sin(np.radians([area.south, area.north])), 2 * rows + 1)[1::2]
+    sines = np.linspace(np.sin(np.radians(area.south)), np.sin(np.radians(area.north)), 2 * rows + 1)[1::2]
     latitude = np.degrees(np.arcsin(sines)).round(6).repeat(columns)
     meridians = wrap_longitude(area.west + (np.arange(columns) + 0.5) * area.width_deg / columns)
     longitude = np.tile(meridians.round(6), rows)

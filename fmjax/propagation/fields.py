@@ -78,7 +78,7 @@ def _sources(stations: pd.DataFrame, origin_km: Float64[np.ndarray, "3"]) -> _St
     pattern_db[np.arange(steps.max()) < steps[:, None]] = [float(value) for pattern in patterns for value in pattern]
     axes = compass(stations["latitude"].to_numpy(float), stations["longitude"].to_numpy(float))
     floats = stations["erp_dbw"], positions_km(stations) - origin_km, axes, pattern_db
-    return _Station(_antennas(stations), *(np.asarray(values, np.float32) for values in floats), steps)
+    return _Station._make([_antennas(stations), *(np.asarray(values, np.float32) for values in floats), steps])
 
 
 @jax.jit

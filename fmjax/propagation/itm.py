@@ -13,7 +13,7 @@ from scipy.stats import norm
 from fmjax.errors import check_choice, check_range
 from fmjax.importers.geography import require_geo
 from fmjax.importers.options import TableOptions
-from fmjax.propagation.base import NEAREST_KM, RECEIVER_HEIGHT_M, TIME_PERCENTS, Antenna, free_space_dbuvm
+from fmjax.propagation.base import RECEIVER_HEIGHT_M, TIME_PERCENTS, Antenna, free_space_dbuvm
 
 # Both in the order of ITM's own codes.
 _CLIMATES = (
@@ -24,9 +24,12 @@ _POLARISATIONS = ("horizontal", "vertical")
 _BROADCAST_VARIABILITY = 3  # ITM's mode that keeps time apart from location and situation
 _RANDOM_SITING = [0, 0]  # heights are effective already, so ITM must add nothing for a well-chosen site
 
-_FREQUENCIES_MHZ = np.geomspace(60, 120, 7)
-_HEIGHTS_M = np.geomspace(10, 3000, 48)
-_DISTANCES_KM = np.geomspace(NEAREST_KM, 2000, 160)
+# The scatter loss of low antennas jumps by some dB along a curve in frequency and height, so the grid is closest there.
+_FREQUENCIES_MHZ = np.array([60, 66, 70, 74, 80, *np.geomspace(87.5, 108, 11), 120])
+_HEIGHTS_M = np.concatenate([np.geomspace(10, 16, 18)[:-1], np.geomspace(16, 40, 12)[:-1], np.geomspace(40, 3000, 36)])
+# Even steps in the cube root follow both the curvature near the mast and the bend where scatter takes over.
+_CUBE_ROOT_STEP = 0.075
+_DISTANCES_KM = (1 + _CUBE_ROOT_STEP * np.arange(156)) ** 3
 _TIME_DEVIATES = norm.isf(np.array(TIME_PERCENTS) / 100).tolist()
 
 
@@ -61,22 +64,24 @@ class LongleyRice:
 
 
 class LossTable(eqx.Module):
-    """Losses beyond free space, on a logarithmic grid. Past 2,000 km they keep their last slope."""
+    """Losses beyond free space. Heights stop at the ends of the grid; past 2,000 km losses keep their slope."""
 
     excess_loss_db: Float[Array, "frequencies heights times distances"]
 
     def __call__(self, antenna: Antenna, distance_km: Float[Array, " paths"]) -> Float[Array, "times paths"]:
-        height_m = jnp.clip(antenna.height_m, float(_HEIGHTS_M[0]), float(_HEIGHTS_M[-1]))
-        by_height = _interpolate(self.excess_loss_db, _FREQUENCIES_MHZ, antenna.frequency_mhz)
-        curves = _interpolate(by_height, _HEIGHTS_M, height_m)
-        losses_db = jnp.stack([_interpolate(curve, _DISTANCES_KM, distance_km) for curve in curves])
-        return free_space_dbuvm(distance_km) - losses_db
+        by_height = _interpolate(self.excess_loss_db, _position(_FREQUENCIES_MHZ, antenna.frequency_mhz))
+        curves = _interpolate(by_height, _position(_HEIGHTS_M, jnp.maximum(antenna.height_m, 1)))
+        outwards = (jnp.cbrt(distance_km) - 1) / _CUBE_ROOT_STEP
+        return free_space_dbuvm(distance_km) - jnp.stack([_interpolate(curve, outwards) for curve in curves])
 
 
-def _interpolate(table: Float[Array, "knots ..."], knots: Float64[np.ndarray, " knots"], at: Array) -> Array:
-    """Interpolate along the first axis, whose knots rise by a constant factor."""
-    position = jnp.log(at / float(knots[0])) / float(np.log(knots[1] / knots[0]))
-    below = jnp.clip(jnp.floor(position), 0, len(knots) - 2)
+def _position(knots: Float64[np.ndarray, " knots"], at: Float[Array, ""]) -> Float[Array, ""]:
+    """A fractional index among the knots, which stops at the first and the last."""
+    return jnp.interp(jnp.log(at), np.log(knots, dtype=np.float32), np.arange(len(knots), dtype=np.float32))
+
+
+def _interpolate(table: Float[Array, "knots ..."], position: Array) -> Array:
+    below = jnp.clip(jnp.floor(position), 0, len(table) - 2)
     index = below.astype(jnp.int32)
     return table[index] + (position - below) * (table[index + 1] - table[index])
 

@@ -40,7 +40,7 @@ class P1546:
         """The model's curves at percentages of time that the file holds."""
         zones = ("land", f"{self.sea}_sea") if self.sea_fraction else ("land",)
         curves = read_curves(self._file, zones, time_percents, tables or TableOptions())
-        return PathCurves(curves, jnp.float32(self.sea_fraction), time_percents)
+        return PathCurves(curves, jnp.float32(self.sea_fraction), jnp.array(time_percents, jnp.float32)[:, None])
 
     def describe(self) -> dict[str, Any]:
         """The model's name and settings, and which curves it read."""
@@ -59,28 +59,26 @@ class P1546:
 class PathCurves(eqx.Module):
     """The Recommendation's method. Past the last tabulated distance the curves keep their slope."""
 
-    curves: tuple[tuple[CurveSet, ...], ...]  # for each time: land, and sea if there is any
+    zones: tuple[CurveSet, ...]  # land, and sea if there is any
     sea_fraction: Float[Array, ""]
-    time_percents: tuple[int, ...] = eqx.field(static=True)
+    time_percent: Float[Array, "times 1"]
 
     def __call__(self, antenna: Antenna, distance_km: Float[Array, " paths"]) -> Float[Array, "times paths"]:
-        times = zip(self.curves, self.time_percents, strict=True)
-        return jnp.stack([self._field_dbuvm(zones, percent, antenna, distance_km) for zones, percent in times])
-
-    def _field_dbuvm(self, zones: tuple[CurveSet, ...], percent: int, antenna: Antenna, distance_km: Paths) -> Paths:
         has_mast = ~jnp.isnan(antenna.mast_height_m)
         rise_km = jnp.where(has_mast, antenna.mast_height_m - RECEIVER_HEIGHT_M, 0) / 1000
         slope_db = -10 * jnp.log10(1 + (rise_km / distance_km) ** 2)
-        ceiling = _highest_field_dbuvm(distance_km, self.sea_fraction, percent) + slope_db
+        ceiling = _highest_field_dbuvm(distance_km, self.sea_fraction, self.time_percent) + slope_db
 
         # Near the mast, the terrain that defines the effective height has not been reached yet.
         mast_share = jnp.clip((15 - distance_km) / 12, 0, 1)
         mast_excess_m = jnp.where(has_mast & (self.sea_fraction < 1), antenna.mast_height_m - antenna.height_m, 0)
         height_m = jnp.minimum(antenna.height_m + mast_share * mast_excess_m, _HIGHEST_ANTENNA_M)
 
-        field = _curve_field_dbuvm(zones[0], antenna.frequency_mhz, height_m, distance_km, ceiling)
-        if len(zones) > 1:
-            sea = _sea_field_dbuvm(zones[1], antenna.frequency_mhz, height_m, distance_km, ceiling, percent)
+        field = _curve_field_dbuvm(self.zones[0], antenna.frequency_mhz, height_m, distance_km, ceiling)
+        if len(self.zones) > 1:
+            sea = _sea_field_dbuvm(
+                self.zones[1], antenna.frequency_mhz, height_m, distance_km, ceiling, self.time_percent
+            )
             sea_weight = (1 - (1 - self.sea_fraction) ** (2 / 3)) ** jnp.maximum(1, 1 + (sea - field) / 40)
             field += sea_weight * (sea - field)
         return jnp.minimum(field + slope_db, ceiling)
@@ -91,7 +89,7 @@ def _between(x: ArrayLike, low: ArrayLike, high: ArrayLike, at_low: Paths, at_hi
     return at_low + (at_high - at_low) * jnp.log(jnp.divide(x, low)) / jnp.log(jnp.divide(high, low))
 
 
-def _highest_field_dbuvm(distance_km: Paths, sea_fraction: ArrayLike, percent: int) -> Paths:
+def _highest_field_dbuvm(distance_km: Paths, sea_fraction: ArrayLike, percent: Array) -> Paths:
     enhancement_db = -2.38 * jnp.expm1(-distance_km / 8.94) * jnp.log10(50 / percent)
     return free_space_dbuvm(distance_km) + sea_fraction * enhancement_db
 
@@ -100,7 +98,7 @@ def _curve_field_dbuvm(
     curves: CurveSet, frequency_mhz: Array, height_m: Paths, distance_km: Paths, ceiling: Paths
 ) -> Paths:
     tall = curves.at(jnp.maximum(height_m, _LOWEST_CURVE_M), distance_km)
-    at_20_m = curves.at(jnp.float32(20), distance_km)
+    at_20_m = curves.at(jnp.full(1, 20, jnp.float32), distance_km)
     # Wherever the antenna is low, `tall` holds the 10 m curve.
     low, high = (
         jnp.where(
@@ -123,7 +121,7 @@ def _low_antenna_field_dbuvm(at_10_m: Paths, at_20_m: Paths, height_m: Paths, di
 
 
 def _sea_field_dbuvm(
-    curves: CurveSet, frequency_mhz: Array, height_m: Paths, distance_km: Paths, ceiling: Paths, percent: int
+    curves: CurveSet, frequency_mhz: Array, height_m: Paths, distance_km: Paths, ceiling: Paths, percent: Array
 ) -> Paths:
     """Below 100 MHz, short sea paths follow the clearance of the Fresnel zone instead of the curves."""
     height_m = jnp.maximum(height_m, _LOWEST_CURVE_M)
