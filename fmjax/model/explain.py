@@ -7,7 +7,6 @@ from jaxtyping import Bool, Float64, Int64
 
 from fmjax.model.channels import Channel
 from fmjax.model.problem import Problem
-from fmjax.model.reception import Reception
 from fmjax.model.settings import TIE, power_factor
 
 # The first remedy that would protect a point: cutting as deep as allowed, then switching off the stations that
@@ -49,7 +48,7 @@ class _Restorer:
         pixels = problem.scenario.pixels
         self.people = pixels["population"].to_numpy(float) if "population" in pixels else np.zeros(len(pixels))
         self.controllable, self.power = problem.scenario.controllable, power_factor(reduction_db)
-        self.reception: Reception = problem.reception(reduction_db)
+        self.reception = problem.reception(reduction_db)
         self.harmed, self.covered = ~problem.today.protected, self.reception.covered
         self.recovered = self.reception.protected & self.harmed
 
@@ -111,18 +110,23 @@ class _Restorer:
         return Effects(channel.transmitters[near], services[service], *(block[near, service] for block in sums))
 
 
+def protected_at(problem: Problem, power: Float64[np.ndarray, " transmitters"]) -> Bool[np.ndarray, " points"]:
+    """The protected service points, without the far greater work of reception at home."""
+    interference = [power[channel.transmitters] @ channel.point_nuisance for channel in problem.channels]
+    return problem.today.point_wanted * TIE >= np.concatenate(interference)
+
+
 def find_obstacles(problem: Problem, reduction_db: Float64[np.ndarray, " transmitters"]) -> Obstacles:
     """Give each unprotected service point its cause, and the transmitter most to blame for it."""
     at_home, movable = problem.scenario.at_home, problem.deepest_db > 0
     planned, deepest = power_factor(reduction_db), power_factor(problem.deepest_db)
     powers = np.array([planned, deepest, ~movable, ~at_home], float)
     to_blame = -np.diff(powers, axis=0, append=0)  # the power that each remedy takes away
+    fails = ~np.array([protected_at(problem, power) for power in powers])
     parts = []
     for channel, (points, _) in zip(problem.channels, problem.channel_rows, strict=True):
-        fails = np.array([power[channel.transmitters] @ channel.point_nuisance for power in powers])
-        fails = fails > channel.point_wanted * TIE
-        left = np.flatnonzero(fails[0])
-        cause = fails[1:, left].sum(axis=0)
+        left = np.flatnonzero(fails[0, points])
+        cause = fails[1:, points.start + left].sum(axis=0)
         blame = to_blame[:, channel.transmitters][cause].T * channel.point_nuisance.take(left, axis=1)
         parts.append((points.start + left, cause, channel.transmitters[blame.argmax(axis=0)]))
     return Obstacles(*map(np.concatenate, zip(*parts, strict=True)))

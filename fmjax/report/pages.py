@@ -85,12 +85,12 @@ def format_percent(part: float, whole: float) -> str:
 
 def _plain(value: Any) -> Any:
     """The value in JSON's own types, with null for what is missing or not finite."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
-        value = value.tolist()
+        return _plain(value.tolist())
     if isinstance(value, list | tuple):
-        return [item if type(item) in (int, str) else _plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
+        return [item if type(item) in (int, str, bool) else _plain(item) for item in value]
     return None if value is pd.NA else value

@@ -1,6 +1,6 @@
 """A run's `report.html`, from its summary and its tables."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -25,6 +25,8 @@ def render_report(summary: Mapping[str, Any], tables: Tables) -> str:
     """The whole page. `tables` holds those of a `Result`, by name."""
     transmitters, pixels, countries = tables["transmitters"], tables["pixels"], tables["countries"]
     cut_db = tables["plan"].query("reduction_db > 0")["reduction_db"]
+    losers = tables["services"].query("lost > 0")
+    settings = pd.json_normalize(summary["settings"]).to_dict("records")[0]
     maps = map_data(transmitters, pixels, tables["reception"])
     return render_page(
         "report.html",
@@ -33,7 +35,7 @@ def render_report(summary: Mapping[str, Any], tables: Tables) -> str:
         charts=_page_charts(summary, tables),
         script_data={
             "map": maps,
-            "maxOffsetKhz": summary["settings"]["protection"].get("max_offset_khz"),
+            "maxOffsetKhz": settings["protection.max_offset_khz"],
             "transmitters": dict(transmitters.drop(columns=["latitude", "longitude"]).items()),
             **{name: dict(tables[name].items()) for name in ("why", "remaining")},
             "harms": dict(tables["harms"][["id", "service", "lost_if_restored"]].items()),
@@ -41,11 +43,11 @@ def render_report(summary: Mapping[str, Any], tables: Tables) -> str:
         summary=summary,
         neighbours=countries.query("side == 'foreign' and pixels > 0").to_dict("records"),
         cuts={"median_db": cut_db.median(), "deepest_db": cut_db.max()},
-        losers=int((tables["services"]["lost"] > 0).sum()),
+        losers={"all": len(losers), "left_with_nothing": int((losers["served_after"] == 0).sum())},
         causes=tables["remaining"][list(_CAUSES)].sum().to_dict(),
         has_map=maps is not None,
         unplaced_pixels=int(pixels[["latitude", "longitude"]].isna().any(axis=1).sum()),
-        settings=list(_flatten(summary["settings"])),
+        settings={key: _setting_text(value) for key, value in settings.items() if value not in (None, [])},
     )
 
 
@@ -67,13 +69,14 @@ def _page_tables(summary: Mapping[str, Any], tables: Tables) -> dict[str, Any]:
     loss = "lost_people" if "lost_people" in at_home else "lost"
     page_tables = {
         "stations-table": _table(
-            _most_first(tables["plan"], "reduction_db"),
+            _most_first(tables["transmitters"].query("controllable"), "reduction_db", "lost"),
             {
                 "": _NAMES,
                 "Cut (dB)": {"reduction_db": "This plan", "deepest_allowed_db": "Deepest allowed"},
                 "ERP (dBW)": {"erp_before_dbw": "Today", "erp_after_dbw": "This plan"},
+                "Its own pairs covered": _before_and_after("", lost="Lost"),
             },
-            file="plan.csv",
+            file="plan.csv and services.csv",
             empty="No station is controllable.",
         ),
         "why-table": _table(
@@ -173,15 +176,6 @@ def _before_and_after(suffix: str, **changes: str) -> dict[str, str]:
 
 def _most_first(table: pd.DataFrame, *keys: str) -> pd.DataFrame:
     return table.sort_values(list(keys), ascending=False, kind="stable")
-
-
-def _flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    """Each setting under the name that the command line knows it by."""
-    for key, value in settings.items():
-        if isinstance(value, Mapping):
-            yield from _flatten(value, f"{prefix}{key}.")
-        elif value is not None and value != []:
-            yield prefix + key, _setting_text(value)
 
 
 def _setting_text(value: Any) -> str:

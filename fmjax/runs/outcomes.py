@@ -77,7 +77,7 @@ class Outcomes:
         weights = {"": None}
         if with_people and "population" in self.scenario.pixels:
             weights["_people"] = self.scenario.pixels["population"].to_numpy(float)[self.pixel]
-        sums = {}
+        sums: dict[str, np.ndarray] = {}
         for suffix, weight in weights.items():
             unserved, lost, won, kept = np.bincount(cell, weight, groups * len(OUTCOMES)).reshape(groups, -1).T
             sums |= {

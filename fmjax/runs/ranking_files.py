@@ -44,7 +44,7 @@ def clusters_table(problem: Problem, ranking: Ranking) -> pd.DataFrame:
             np.isin(worst, members).sum(),
             frequency_mhz[members].min(),
             frequency_mhz[members].max(),
-            "; ".join(ids[members]),
+            "; ".join(ids[members[np.argsort(-ranking.occurrences[members], kind="stable")]]),
         )
         for number, members in enumerate(ranking.clusters, start=1)
     ]

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
@@ -13,13 +13,15 @@ import pandas as pd
 from jaxtyping import Float64
 
 from fmjax.clustering import DEFAULT_TOP_K, Ranking, rank_interferers
-from fmjax.model.explain import Effects, find_obstacles, restoring_effects
+from fmjax.model.explain import Effects, find_obstacles, protected_at, restoring_effects
 from fmjax.model.figures import bounds, figures, links_per_offset
 from fmjax.model.objectives import Objective
 from fmjax.model.problem import Problem
+from fmjax.model.settings import power_factor
 from fmjax.runs.explanations import harms_table, remaining_table, why_table
 from fmjax.runs.outcomes import Outcomes
 from fmjax.runs.ranking_files import clusters_table, ranking_table
+from fmjax.runs.settings import describe
 from fmjax.scenario.csv_text import write_csv
 from fmjax.scenario.fingerprint import fingerprint
 from fmjax.solvers.base import Milestone, Solution
@@ -28,6 +30,7 @@ SUMMARY_FORMAT = 1
 _MAIN_TABLES = ("plan", "services", "ranking", "clusters", "history")
 _REPORT_TABLES = ("countries", "why", "harms", "remaining")
 _LAYERS = ("transmitters", "pixels")
+_SHEETS = ("plan", "why", "services", "countries", "remaining", "ranking", "clusters", "history")
 RUN_FILES = (
     "summary.json",
     *(f"{name}.csv" for name in (*_MAIN_TABLES, *_REPORT_TABLES)),
@@ -120,12 +123,12 @@ class Result:
         """A row for each country, before and after, with the two bounds on protection abroad."""
         problem, table = self.problem, self._outcomes.by_country()
         country = pd.Index(table["country"]).get_indexer(problem.scenario.pixels["country"])[problem.point_pixel]
-        for name, reception in (
-            ("protected_reachable", problem.reception(problem.deepest_db)),
-            ("protected_all_off", problem.reception_at(1.0 - problem.scenario.controllable)),
+        for name, power in (
+            ("protected_reachable", power_factor(problem.deepest_db)),
+            ("protected_all_off", 1.0 - problem.scenario.controllable),
         ):
-            protected = pd.Series(np.bincount(country[reception.protected], minlength=len(table)), dtype="Int64")
-            table[name] = protected.where(table["side"] == "foreign")
+            protected = np.bincount(country[protected_at(problem, power)], minlength=len(table))
+            table[name] = pd.Series(protected, dtype="Int64").where(table["side"] == "foreign")
         return table
 
     @cached_property
@@ -182,16 +185,14 @@ class Result:
         from fmjax.report.run_page import render_report
         from fmjax.runs.exports import write_geojson, write_workbook
 
-        sheets = {name: getattr(self, name) for name in (*_MAIN_TABLES, *_REPORT_TABLES)}
-        layers = {name: getattr(self, name) for name in _LAYERS}
+        tables = {name: getattr(self, name) for name in (*_MAIN_TABLES, *_REPORT_TABLES, *_LAYERS, "reception")}
         for name in _REPORT_TABLES:
-            write_csv(sheets[name], folder / f"{name}.csv")
-        for name, table in layers.items():
-            write_geojson(table, folder / f"{name}.geojson")
-        write_workbook(sheets, folder / "plan.xlsx")
+            write_csv(tables[name], folder / f"{name}.csv")
+        for name in _LAYERS:
+            write_geojson(tables[name], folder / f"{name}.geojson")
+        write_workbook({name: tables[name] for name in _SHEETS}, folder / "plan.xlsx")
         self.reception.to_parquet(folder / "reception.parquet", index=False)
-        page = render_report(self.summary, sheets | layers | {"reception": self.reception})
-        (folder / "report.html").write_text(page, encoding="utf-8")
+        (folder / "report.html").write_text(render_report(self.summary, tables), encoding="utf-8")
 
     @cached_property
     def _effects(self) -> Effects:
@@ -213,11 +214,8 @@ class Result:
 
     def _rules(self) -> dict[str, Any]:
         """The settings that the figures depend on, for a caller who passes none."""
-        return {
-            "objective": {"name": self.objective.name} | asdict(self.objective),
-            "protection": asdict(self.problem.protection),
-            "limits": asdict(self.problem.limits),
-        }
+        rules = {"objective": self.objective, "protection": self.problem.protection, "limits": self.problem.limits}
+        return {key: describe(settings) for key, settings in rules.items()}
 
 
 def _plain(value: Any) -> Any:

@@ -1,6 +1,6 @@
 // Charts in one style. The colours are Okabe and Ito's, which colour-blind readers can tell apart.
 
-const AXIS = { automargin: true, gridcolor: "#e6e9ec", zerolinecolor: "#b5bcc4", title: { standoff: 8 } };
+const AXIS = { automargin: true, gridcolor: "#e6e9ec", zerolinecolor: "#b5bcc4", title: { standoff: 8, font: { size: 13 } } };
 const CHART_STYLE = {
   layout: {
     colorway: ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#000000"],
@@ -18,6 +18,7 @@ function fitToPaper(box) {
   const pictures = box.querySelectorAll("svg.main-svg");
   const [width, height] = ["width", "height"].map((side) => pictures[0].getAttribute(side));
   for (const picture of pictures) picture.setAttribute("viewBox", `0 0 ${width} ${height}`);
+  box.style.setProperty("--drawn-width", `${width}px`);
   box.style.setProperty("--drawn-shape", `${width} / ${height}`);
 }
 

@@ -30,7 +30,7 @@ function ranges(most, ramp, sign = "") {
   const classes = Array.from({ length: count }, (_, step) => {
     const [from, to] = [step * width + 1, Math.min((step + 1) * width, most)];
     const colour = ramp[count === 1 ? ramp.length - 2 : Math.round((step * (ramp.length - 1)) / (count - 1))];
-    return { colour, label: sign + (from === to ? from : `${from}${sign ? "…" : "–"}${to}`) };
+    return { colour, label: [...new Set([from, to])].map((end) => sign + end).join(sign ? " to " : "–") };
   });
   return { classes, stepOf: (value) => Math.ceil(value / width) };
 }
@@ -100,18 +100,35 @@ const [siteEast, siteNorth] = geometry.sites;
 const located = [...transmitters.keys()].filter((row) => siteEast[row] !== null && siteNorth[row] !== null);
 const cutStations = located.filter((row) => transmitters[row].reduction_db > 0);
 const deepestCut = largest(page.transmitters.reduction_db);
-const markerSize = (cutDb) => 2 + (cutStations.length > 300 ? 10 : 14) * Math.sqrt(cutDb / deepestCut);
+const ringScale = sitesOf(cutStations).length > 200 ? 8 : 13;
+const markerSize = (cutDb) => 2 + ringScale * Math.sqrt(cutDb / deepestCut);
 const chartText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-function stationTrace(rows, marker) {
-  const cutText = ({ reduction_db }) => (reduction_db ? `<br>cut by ${formatNumber(reduction_db)} dB` : "");
+// Stations that share a mast share one ring, which stands for the deepest cut among them.
+function sitesOf(rows) {
+  const sites = new Map();
+  for (const row of [...rows].sort((one, other) => transmitters[other].reduction_db - transmitters[one].reduction_db)) {
+    const place = `${siteEast[row]} ${siteNorth[row]}`;
+    sites.set(place, [...(sites.get(place) ?? []), row]);
+  }
+  return [...sites.values()];
+}
+
+function siteText(rows) {
+  const cutText = ({ reduction_db }) => (reduction_db ? `: cut by ${formatNumber(reduction_db)} dB` : "");
+  const lines = rows.slice(0, 8).map((row) => chartText(titleOf(transmitters[row])) + cutText(transmitters[row]));
+  return [...lines, ...(rows.length > lines.length ? [`and ${rows.length - lines.length} more`] : [])].join("<br>");
+}
+
+function siteTrace(sites, marker) {
   return {
     mode: "markers",
-    x: rows.map((row) => siteEast[row]),
-    y: rows.map((row) => siteNorth[row]),
-    customdata: rows,
-    text: rows.map((row) => chartText(titleOf(transmitters[row])) + cutText(transmitters[row])),
+    x: sites.map(([row]) => siteEast[row]),
+    y: sites.map(([row]) => siteNorth[row]),
+    customdata: sites.map(([row]) => row),
+    text: sites.map(siteText),
     hoverinfo: "text",
+    hoverlabel: { bgcolor: "#fff", bordercolor: "#5b6672", font: { color: "#1c2630", size: 11 }, align: "left" },
     marker,
   };
 }
@@ -123,7 +140,7 @@ function stationsFor(service) {
   return service === null ? cutStations : cutStations.filter((row) => offsetKhz(row) <= page.maxOffsetKhz);
 }
 
-function drawKey(key, { title, classes }, stations, service) {
+function drawKey(key, { title, classes }, sites, service) {
   const entry = (symbol, label) => element("span", {}, symbol, label);
   const line = (...entries) => element("div", {}, ...entries);
   const swatch = ({ colour, label }) => entry(element("i", { style: `background:${colour}` }), label);
@@ -132,7 +149,7 @@ function drawKey(key, { title, classes }, stations, service) {
   key.replaceChildren(...(title ? [line(element("b", {}, title))] : []), line(...shown.map(swatch)));
   if (located.includes(service)) key.lastChild.append(entry("★", " Its transmitter"));
   const samples = new Set([deepestCut / 10, deepestCut / 2].map(Math.ceil).filter((cutDb) => cutDb < deepestCut));
-  if (stations.length) key.append(line(element("b", {}, "Station cut by"), ...[...samples, deepestCut].map(ring)));
+  if (sites.length) key.append(line(element("b", {}, "Deepest cut at site"), ...[...samples, deepestCut].map(ring)));
 }
 
 function frameAround(easts, norths) {
@@ -172,7 +189,7 @@ function mapLayout() {
 function drawPanels() {
   const within = (value, [from, to]) => from <= value && value <= to;
   const { xaxis, yaxis } = mapLayout();
-  const outside = cutStations.filter((row) => !within(siteEast[row], xaxis.range) || !within(siteNorth[row], yaxis.range));
+  const outside = stationsFor(chosen()).filter((row) => !within(siteEast[row], xaxis.range) || !within(siteNorth[row], yaxis.range));
   document.getElementById("map-note").textContent =
     (chosen() === null ? "Each pixel counts the services of its own country that it receives free of interference." : "Rings are the cut stations near this frequency.") +
     (outside.length ? ` Cut stations beyond this view: ${formatNumber(outside.length)}.` : "");
@@ -190,15 +207,15 @@ function drawMaps(data) {
   const [east, north] = geometry.borders;
   onlyLosses.disabled = service !== null;
   panels.forEach((panel, at) => {
-    const stations = at === 1 || (at === 2 && service !== null) ? stationsFor(service) : [];
-    const size = stations.map((row) => markerSize(transmitters[row].reduction_db));
+    const sites = at === 1 || (at === 2 && service !== null) ? sitesOf(stationsFor(service)) : [];
+    const size = sites.map(([row]) => markerSize(transmitters[row].reduction_db));
     panel.traces = [
       pixelTrace(data.cells, views[at]),
       { mode: "lines", x: east, y: north, line: { color: "#000", width: 1.5 }, hoverinfo: "skip" },
-      stationTrace(stations, { size, color: "rgba(0,0,0,0)", opacity: 1, line: { color: "rgba(60,10,50,.75)", width: 1 } }),
-      stationTrace(located.includes(service) ? [service] : [], { symbol: "star", size: 14, color: "#000", line: { color: "#fff", width: 1 } }),
+      siteTrace(sites, { size, color: "rgba(0,0,0,0)", opacity: 1, line: { color: "rgba(60,10,50,.75)", width: 1 } }),
+      siteTrace(located.includes(service) ? [[service]] : [], { symbol: "star", size: 14, color: "#000", line: { color: "#fff", width: 1 } }),
     ];
-    drawKey(panel.key, views[at], stations, service);
+    drawKey(panel.key, views[at], sites, service);
   });
   return drawPanels();
 }
@@ -206,7 +223,7 @@ function drawMaps(data) {
 async function startMaps() {
   const [cells, pixels, outcomes] = await Promise.all([geometry.cells, geometry.pixels, geometry.outcomes].map(unpack));
   const redraw = () => drawMaps({ cells, pixels, outcomes });
-  for (const { box } of panels) box.style.aspectRatio = shape;
+  document.querySelector(".maps").style.setProperty("--map-shape", shape);
   await redraw();
   for (const control of [chooser, onlyLosses, showStations]) control.addEventListener("change", redraw);
   document.getElementById("view-area").onclick = () => showFrame(studyArea);

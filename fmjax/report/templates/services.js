@@ -54,10 +54,15 @@ function describeHome(station) {
       ),
     );
   }
-  const harmed = harms
-    .filter((harm) => harm.id === station.id)
-    .flatMap(({ service, lost_if_restored: lost }) => [", ", transmitterLink(service), lost ? ` (would lose ${formatNumber(lost)})` : ""]);
-  return harmed.length ? [...lines, paragraph("It harms most: ", ...harmed.slice(1), ".")] : lines;
+  return [...lines, ...describeHarm(station)];
+}
+
+function describeHarm({ id }) {
+  const harmed = harms.filter((harm) => harm.id === id);
+  const losers = harmed.filter((harm) => harm.lost_if_restored);
+  const [opening, named] = losers.length ? ["Those that would lose most: ", losers] : ["At today's power it interferes most with ", harmed];
+  const listed = named.flatMap(({ service, lost_if_restored: lost }) => [", ", transmitterLink(service), lost ? ` (${formatNumber(lost)})` : ""]);
+  return named.length ? [paragraph(opening, ...listed.slice(1), ".")] : [];
 }
 
 function showCard() {

@@ -3,7 +3,6 @@
 // `groups`, a heading above some columns; `file`, where the whole table is.
 
 const FIRST_ROWS = 10;
-const MORE_ROWS = 200;
 const collator = new Intl.Collator("en", { numeric: true });
 const decimals = new Intl.NumberFormat("en", { maximumFractionDigits: 3 });
 
@@ -68,6 +67,7 @@ function drawTable(box, { columns, links = [], groups, file, empty = "Nothing to
     if (file) count.append(` All are in ${file}.`);
     more.hidden = shown.length === found.length;
     fewer.hidden = shown.length <= FIRST_ROWS;
+    box.classList.toggle("short", fewer.hidden);
   }
 
   function sortBy(column, heading) {
@@ -98,7 +98,7 @@ function drawTable(box, { columns, links = [], groups, file, empty = "Nothing to
   const body = element("tbody");
   const search = element("input", { type: "search", placeholder: "Search", ariaLabel: "Search", oninput: refresh });
   const count = element("span", { className: "quiet", role: "status" });
-  const more = element("button", { type: "button", onclick: () => showUpTo(limit + MORE_ROWS) }, "Show more");
+  const more = element("button", { type: "button", onclick: () => showUpTo(limit * 10) }, "Show more");
   const fewer = element("button", { type: "button", onclick: () => showUpTo(FIRST_ROWS) }, "Show fewer");
   box.append(
     element("div", { className: "controls" }, search, count, more, fewer),
