@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+# Tests leave the user's own compilation cache alone.
+os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
 

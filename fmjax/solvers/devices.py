@@ -1,11 +1,18 @@
-"""Which devices the replicas run on."""
+"""Which devices the replicas run on, and how many replicas they hold."""
 
 import contextlib
+import math
 import os
+from typing import Any
 
 import jax
+import psutil
+
+from fmjax.errors import InputError
 
 _MOST_CPU_DEVICES = 8
+_MOST_REPLICAS_A_DEVICE = 16
+_USABLE_SHARE = 0.7
 
 
 def use_all_cpu_cores() -> None:
@@ -16,6 +23,46 @@ def use_all_cpu_cores() -> None:
     """
     if jax.config.jax_num_cpu_devices > 0 or "host_platform_device_count" in os.environ.get("XLA_FLAGS", ""):
         return
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with contextlib.suppress(RuntimeError):
-        jax.config.update("jax_num_cpu_devices", min(cores, _MOST_CPU_DEVICES))
+        jax.config.update("jax_num_cpu_devices", _cpu_cores())
+
+
+def on_cpu() -> bool:
+    """Whether JAX computes on the CPU."""
+    return jax.default_backend() == "cpu"
+
+
+def default_replicas(shared_bytes: int, replica_bytes: int) -> int:
+    """One replica a CPU core, but at least two; on accelerators, as many as fit, up to a limit for each.
+
+    Cores are counted rather than CPU devices, so that a sweep's launcher does not change its plans.
+    """
+    if on_cpu():
+        return max(_cpu_cores(), 2)
+    devices = jax.local_devices()
+    room = min(_free_bytes(device) for device in devices) * _USABLE_SHARE - shared_bytes
+    return max(int(min(room / replica_bytes, _MOST_REPLICAS_A_DEVICE)), 1) * len(devices)
+
+
+def check_fit(replicas: int, shared_bytes: int, replica_bytes: int) -> None:
+    """Refuse a run that the devices have no memory for. On the CPU the shared arrays are in place already."""
+    if on_cpu():
+        needed, free = replicas * replica_bytes, psutil.virtual_memory().available
+    else:
+        devices = jax.local_devices()
+        needed, free = shared_bytes + -(-replicas // len(devices)) * replica_bytes, min(map(_free_bytes, devices))
+    if needed > free:
+        raise InputError(
+            f"solver.replicas={replicas} needs about {needed / 1e9:.1f} GB on a device that has {free / 1e9:.1f} GB "
+            "free: use fewer replicas, or a device with more memory."
+        )
+
+
+def _free_bytes(device: Any) -> float:
+    stats = device.memory_stats() or {}
+    return stats.get("bytes_limit", math.inf) - stats.get("bytes_in_use", 0)
+
+
+def _cpu_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _MOST_CPU_DEVICES)

@@ -1,0 +1,110 @@
+"""How much annealing to do, and at which temperatures."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float64, Int64
+
+_DEFAULT_SWEEPS = 30
+CYCLE_SWEEPS = 8
+# Without a time limit, a small problem gets more polish: about this many coefficient visits, within these cycles.
+_POLISH_VISITS, _FEWEST_CYCLES, _MOST_CYCLES = 2e8, 5, 40
+# With one, the stages get this share of it and the polish the rest, which gains more from time than slow cooling does.
+_STAGES_SHARE_OF_TIME = 0.15
+# Summing the margins and exchanging, which every round does, in sweeps over all transmitters.
+_ROUND_OVERHEAD = 0.5
+
+
+class Stage(NamedTuple):
+    """Transmitters that are annealed together while all others stay as they are."""
+
+    name: str
+    members: Int64[np.ndarray, " members"]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A solver's settings, with the replicas and temperatures decided."""
+
+    stages: list[Stage]
+    replicas: int
+    sweeps: int | None
+    t_start: float
+    t_end: float
+    ladder_span: float
+    exchange_every: int
+    move: str
+    polish: bool
+    polish_cycles: int | None
+
+    def ladder(self, cooled: float, replicas: int) -> Float64[np.ndarray, " replicas"]:
+        """The replicas' temperatures, coldest first, at a point of a stage from 0 to 1."""
+        return self.t_start ** (1 - cooled) * self.t_end**cooled * np.geomspace(1, self.ladder_span, replicas)
+
+
+class Budget:
+    """Shares out the work, which is counted in sweeps over all transmitters.
+
+    Without a time limit nothing here depends on the clock, so a run can be repeated exactly.
+    """
+
+    def __init__(self, schedule: Schedule, shares: list[float], coefficients: int, time_limit_s: float | None) -> None:
+        self._schedule, self._shares, self._time_limit_s = schedule, np.array(shares), time_limit_s
+        self._seconds_per_work = 0.0
+        self._fold_rounds = 1 + math.ceil(math.log2(schedule.replicas))
+        by_size = int(np.clip(_POLISH_VISITS / (CYCLE_SWEEPS * coefficients), _FEWEST_CYCLES, _MOST_CYCLES))
+        cycles = schedule.polish_cycles or (by_size if time_limit_s is None else math.inf)
+        self.cycles = cycles if schedule.polish else 0
+
+    def observe(self, seconds: float, sweeps: int, share: float) -> None:
+        """Learn the machine's pace from one round."""
+        pace = seconds / (sweeps * share + _ROUND_OVERHEAD)
+        self._seconds_per_work = 0.7 * self._seconds_per_work + 0.3 * pace if self._seconds_per_work else pace
+
+    def round_sweeps(self, stage: int) -> int:
+        """The sweeps between exchanges. A small stage gets longer rounds, since their overhead does not shrink."""
+        longest = max((self._schedule.sweeps or _DEFAULT_SWEEPS) // 2, 1)
+        return max(self._schedule.exchange_every, min(int(_ROUND_OVERHEAD / self._shares[stage]), longest))
+
+    def sweeps_left(self, stage: int, cooled: float, done: int, seconds_left: float) -> int:
+        """How many more sweeps this stage gets: at least one, to end on."""
+        asked = self._schedule.sweeps
+        if self._time_limit_s is None:
+            return (asked or _DEFAULT_SWEEPS) - done
+        sweeps = self._affordable_sweeps(stage, cooled, seconds_left)
+        if self.cycles == math.inf:
+            within_share = seconds_left - (1 - _STAGES_SHARE_OF_TIME) * self._time_limit_s
+            sweeps = min(sweeps, asked or max(self._affordable_sweeps(stage, cooled, within_share), _DEFAULT_SWEEPS))
+        left = math.floor(sweeps * (1 - cooled) + 0.5)
+        return max(min(left, asked - done) if asked else left, 1)
+
+    def can_afford(self, sweeps: int, share: float, seconds_left: float) -> bool:
+        """Whether there is time for a round of `sweeps`, and to fold its replicas into one plan."""
+        return seconds_left > 1.2 * self._seconds_per_work * (sweeps * share + _ROUND_OVERHEAD + self._fold_work(share))
+
+    def share_done(self, stage: int, cooled: float, cycles: int, seconds_left: float) -> float:
+        """Progress from 0 to 1, in proportion to time."""
+        stage_work = (self._schedule.sweeps or _DEFAULT_SWEEPS) * self._work_per_sweep() + self._fold_work(self._shares)
+        cycle_work = CYCLE_SWEEPS + _ROUND_OVERHEAD + self._fold_work(1.0)
+        done = stage_work[:stage].sum() + cooled * stage_work[stage : stage + 1].sum() + cycles * cycle_work
+        by_work = done / (stage_work.sum() + self.cycles * cycle_work)
+        if self._time_limit_s is None:
+            return by_work
+        by_time = 1 - seconds_left / self._time_limit_s
+        return max(by_time, by_work) if self._schedule.sweeps else by_time
+
+    def _affordable_sweeps(self, stage: int, cooled: float, seconds: float) -> float:
+        """The sweeps a stage with which the rest of the stages would take `seconds`."""
+        work = seconds / self._seconds_per_work - 1.5 * self._fold_work(self._shares[stage:]).sum()
+        per_sweep = self._work_per_sweep()
+        return work / (per_sweep[stage:].sum() - cooled * per_sweep[stage])
+
+    def _work_per_sweep(self) -> Float64[np.ndarray, " stages"]:
+        return self._shares + _ROUND_OVERHEAD / np.array(
+            [self.round_sweeps(stage) for stage in range(len(self._shares))]
+        )
+
+    def _fold_work(self, share: Any) -> Any:
+        return self._fold_rounds * (share + _ROUND_OVERHEAD)

@@ -1,0 +1,188 @@
+"""The host's loop: the stages one after another, then the polish, saving after every round."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fmjax.solvers.annealing.ensemble import Ensemble, Outcome, Plans
+from fmjax.solvers.annealing.schedule import CYCLE_SWEEPS, Budget, Schedule, Stage
+from fmjax.solvers.annealing.state import BANDS_OFFERED, BANDS_SWAPPED, OBJECTIVE, SECONDS, SWEEPS, SearchState
+from fmjax.solvers.annealing.workspace import Workspace
+from fmjax.solvers.base import Found, Interrupted, Milestone, Task
+from fmjax.solvers.devices import check_fit
+
+# A polish cycle throws this share of the transmitters to their far end, and reheats to this share of t_start.
+_KICKED_SHARE, _REHEAT_SHARE = 0.1, 0.125
+
+
+class Search:
+    """One run of an annealing solver, from the start or from a checkpoint."""
+
+    def __init__(self, task: Task, workspace: Workspace, schedule: Schedule) -> None:
+        self._task, self._workspace, self._schedule = task, workspace, schedule
+        everyone = Stage("polish", np.flatnonzero(workspace.deepest_level))
+        self._stages = [*schedule.stages, everyone]
+        whole_steps = workspace.packer.fewest_steps(everyone.members)
+        self._shares = [workspace.packer.fewest_steps(stage.members) / whole_steps for stage in self._stages]
+        self._state = self._resume() or self._begin()
+        replicas = len(self._state.plans)  # a checkpoint keeps its replicas, whatever devices it now meets
+        check_fit(replicas, workspace.shared_bytes, workspace.replica_bytes)
+        self._ensemble = Ensemble(workspace.landscape, workspace.packer.whole, replicas, schedule.move, task.seed)
+        shares, coefficients = self._shares[: len(schedule.stages)], workspace.landscape.coefficients.size
+        self._budget = Budget(schedule, shares, coefficients, task.time_limit_s)
+
+    def run(self) -> Found:
+        """Finish the search."""
+        state, task, details = self._state, self._task, {}
+        fallback = self._warm_up()
+        while state.stage < len(self._schedule.stages) and self._can_afford(1):
+            self._anneal_stage()
+        if state.stage < len(self._schedule.stages):
+            details["note"] = "The time limit came before the last stage: raise solver.time_limit_s for a better plan."
+            if fallback.costs.min() < state.best_cost:
+                self._keep_best(fallback)
+        else:
+            self._ensemble.restrict(self._workspace.packer.whole)
+            while state.cycles < self._budget.cycles and self._can_afford(CYCLE_SWEEPS):
+                self._polish_cycle()
+        reduction_db = task.problem.limits.levels_db[state.best[: task.problem.transmitter_count]]
+        return Found(reduction_db, details=self._details() | details)
+
+    def _begin(self) -> SearchState:
+        task = self._task
+        best = np.zeros(len(self._workspace.deepest_level), np.int32)
+        best[: len(task.start_db)] = task.problem.limits.level_within(task.start_db)
+        seconds, cost, _ = task.history[0]
+        plans = np.tile(best, (self._schedule.replicas, 1))
+        return SearchState(plans, best, cost, np.zeros((len(self._stages), 5)), np.array([[seconds, cost, -1]]))
+
+    def _resume(self) -> SearchState | None:
+        task = self._task
+        saved = task.hooks.store.restore() if task.hooks.store else None
+        if saved is None:
+            return None
+        state = SearchState.from_arrays(saved)
+        task.started -= state.seconds
+        task.history[1:] = [
+            Milestone(at, cost, self._stages[int(stage)].name) for at, cost, stage in state.history[1:].tolist()
+        ]
+        return state
+
+    def _warm_up(self) -> Outcome:
+        """Compile, and under a time limit time one greedy sweep, whose plan serves if the stages find no time."""
+        plans = np.tile(self._state.best, (self._ensemble.replicas, 1))
+        self._task.hooks.on_progress("compiling", 0.0)
+        with self._task.compiling():
+            outcome = self._ensemble.recombine(plans, plans, sweeps=0)
+        if self._task.time_limit_s is not None:
+            began = time.perf_counter()
+            outcome = self._ensemble.recombine(plans, plans)
+            self._budget.observe(time.perf_counter() - began, 1, 1.0)
+        self._ensemble.rounds = self._state.rounds
+        return outcome
+
+    def _anneal_stage(self) -> None:
+        state, schedule, ensemble = self._state, self._schedule, self._ensemble
+        ensemble.restrict(self._workspace.packer.pack(self._stages[state.stage].members))
+        while state.cooled < 1:
+            left = self._budget.sweeps_left(state.stage, state.cooled, state.stage_sweeps, self._task.seconds_left)
+            sweeps = min(self._budget.round_sweeps(state.stage), left)
+            stride = (1 - state.cooled) / left
+            cooled = 1.0 if sweeps == left else state.cooled + sweeps * stride
+            first, last = (schedule.ladder(point, ensemble.replicas) for point in (state.cooled + stride, cooled))
+            outcome = self._round(
+                ensemble.temper, state.plans, first, last, sweeps=sweeps, exchanges=state.stage_sweeps > 0
+            )
+            state.plans, state.cooled, state.stage_sweeps = outcome.plans, cooled, state.stage_sweeps + sweeps
+            self._note_progress()
+            self._save()
+        self._fold(state.plans)
+        self._note_progress()
+        state.plans = np.tile(state.best, (ensemble.replicas, 1))
+        state.stage, state.cooled, state.stage_sweeps = state.stage + 1, 0.0, 0
+        self._save()
+
+    def _polish_cycle(self) -> None:
+        """Moves of one transmitter stall where several must change together, so kick many, and keep what helps."""
+        state, schedule, replicas = self._state, self._schedule, self._ensemble.replicas
+        deepest = self._workspace.deepest_level
+        kicked = np.random.default_rng([self._task.seed, state.cycles]).random(state.plans.shape) < _KICKED_SHARE
+        plans = np.where(kicked, np.where(2 * state.best > deepest, 0, deepest), state.best).astype(np.int32)
+        first, last = (np.full(replicas, max(share * schedule.t_start, schedule.t_end)) for share in (_REHEAT_SHARE, 0))
+        self._fold(self._round(self._ensemble.temper, plans, first, last, sweeps=CYCLE_SWEEPS, exchanges=False).plans)
+        state.cycles += 1
+        self._note_progress()
+        self._save()
+
+    def _fold(self, plans: Plans) -> None:
+        """Mix the best bands of all replicas, and of the best plan so far, into one plan."""
+        outcome = self._round(self._ensemble.recombine, plans, np.broadcast_to(self._state.best, plans.shape), sweeps=1)
+        for doubling in range((len(plans) - 1).bit_length()):
+            others = np.roll(outcome.plans, 2**doubling, axis=0)
+            outcome = self._round(self._ensemble.recombine, outcome.plans, others, sweeps=1)
+        self._keep_best(outcome)
+
+    def _keep_best(self, outcome: Outcome) -> None:
+        # The first of the near-equal, since the last bits of a sum may depend on how replicas share devices.
+        winner = np.argmax(np.isclose(outcome.costs, outcome.costs.min(), rtol=1e-13, atol=0))
+        self._state.best, self._state.best_cost = outcome.plans[winner], float(outcome.costs[winner])
+        self._state.tallies[self._state.stage, OBJECTIVE] = self._state.best_cost
+
+    def _round(self, run: Callable[..., Outcome], *arguments: Any, sweeps: int, **options: Any) -> Outcome:
+        began = time.perf_counter()
+        outcome = run(*arguments, sweeps=sweeps, **options)
+        seconds, stage = time.perf_counter() - began, self._state.stage
+        self._budget.observe(seconds, sweeps, self._shares[stage])
+        tallied = [SWEEPS, SECONDS, BANDS_OFFERED, BANDS_SWAPPED]
+        self._state.tallies[stage, tallied] += sweeps, seconds, outcome.bands_offered, outcome.bands_swapped
+        return outcome
+
+    def _can_afford(self, sweeps: int) -> bool:
+        return self._budget.can_afford(sweeps, self._shares[self._state.stage], self._task.seconds_left)
+
+    def _note_progress(self) -> None:
+        """Show progress, but add to the history only when the best plan has changed."""
+        state, task, name = self._state, self._task, self._stages[self._state.stage].name
+        share_done = self._budget.share_done(state.stage, state.cooled, state.cycles, task.seconds_left)
+        if state.best_cost < state.history[-1, 1]:
+            task.record(name, share_done, state.best_cost)
+            state.history = np.vstack([state.history, [task.seconds, state.best_cost, state.stage]])
+        else:
+            task.hooks.on_progress(name, min(share_done, 1.0))
+
+    def _save(self) -> None:
+        hooks = self._task.hooks
+        self._state.rounds, self._state.seconds = self._ensemble.rounds, self._task.seconds
+        if hooks.store:
+            hooks.store.save(self._state.to_arrays())
+        if hooks.should_stop():
+            raise Interrupted
+
+    def _details(self) -> dict[str, Any]:
+        def swap_rate(tally: np.ndarray) -> float | None:
+            return float(tally[BANDS_SWAPPED] / tally[BANDS_OFFERED]) if tally[BANDS_OFFERED] else None
+
+        tallies, replicas = self._state.tallies, self._ensemble.replicas
+        stages: list[dict[str, Any]] = [
+            {
+                "name": stage.name,
+                "transmitters": len(stage.members),
+                "sweeps": int(tally[SWEEPS]),
+                "seconds": float(tally[SECONDS]),
+                "objective": float(tally[OBJECTIVE]),
+                "swap_rate": swap_rate(tally),
+            }
+            for stage, tally in zip(self._stages, tallies, strict=True)
+            if tally[SWEEPS]
+        ]
+        return {
+            "moves": replicas * sum(stage["transmitters"] * stage["sweeps"] for stage in stages),
+            "swap_rate": swap_rate(tallies.sum(axis=0)),
+            "replicas": replicas,
+            "devices": self._ensemble.devices,
+            "t_start": self._schedule.t_start,
+            "t_end": self._schedule.t_end,
+            "stages": stages,
+        }

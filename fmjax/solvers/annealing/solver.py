@@ -1,0 +1,93 @@
+"""The two annealing solvers: their settings, and the stages that they run."""
+
+import abc
+from typing import ClassVar
+
+import numpy as np
+
+from fmjax.clustering import rank_interferers
+from fmjax.errors import InputError, check_choice, check_range
+from fmjax.model.problem import Problem
+from fmjax.solvers.annealing.moves import MOVES
+from fmjax.solvers.annealing.schedule import Schedule, Stage
+from fmjax.solvers.annealing.search import Search
+from fmjax.solvers.annealing.workspace import Workspace, build_workspace
+from fmjax.solvers.base import Found, Solver, Task
+from fmjax.solvers.devices import default_replicas
+
+
+class Annealing(Solver):
+    """Parallel tempering in stages. A setting left at None is chosen from the problem, the device or the time limit."""
+
+    replicas: int | None = None
+    sweeps: int | None = None  # in each stage; a sweep offers each transmitter of the stage one move
+    t_start: float | None = None  # of the coldest replica
+    t_end: float | None = None
+    ladder_span: float = 2.0  # the hottest replica's temperature over the coldest's
+    exchange_every: int = 5  # sweeps
+    move: str = "heat_bath"
+    polish: bool = True
+    polish_cycles: int | None = None
+
+    def __check_init__(self) -> None:
+        ranges = {
+            "replicas": (1, 4096),
+            "sweeps": (1, 1e9),
+            "t_start": (1e-30, 1e60),
+            "t_end": (1e-30, 1e60),
+            "ladder_span": (1, 1e12),
+            "exchange_every": (1, 1e9),
+            "polish_cycles": (1, 1e9),
+        }
+        for key, (lowest, highest) in ranges.items():
+            if getattr(self, key) is not None:
+                check_range(f"solver.{key}", getattr(self, key), lowest, highest)
+        check_choice("solver.move", self.move, tuple(MOVES))
+        if self.t_start is not None and self.t_end is not None and self.t_end > self.t_start:
+            raise InputError(f"solver.t_end={self.t_end} is above solver.t_start={self.t_start}: swap them.")
+
+    @abc.abstractmethod
+    def stages(self, problem: Problem) -> list[Stage]:
+        """The sets of transmitters that are annealed in turn, before any polish."""
+
+    def search(self, task: Task) -> Found:
+        workspace = build_workspace(task.problem, task.objective)
+        stages = [stage for stage in self.stages(task.problem) if len(stage.members)]
+        return Search(task, workspace, self._schedule(workspace, stages)).run()
+
+    def _schedule(self, workspace: Workspace, stages: list[Stage]) -> Schedule:
+        t_start = self.t_start or max(workspace.hot, self.t_end or 0)
+        return Schedule(
+            stages=stages,
+            replicas=self.replicas or default_replicas(workspace.shared_bytes, workspace.replica_bytes),
+            sweeps=self.sweeps,
+            t_start=t_start,
+            t_end=self.t_end or min(workspace.cold, t_start),
+            ladder_span=self.ladder_span,
+            exchange_every=self.exchange_every,
+            move=self.move,
+            polish=self.polish,
+            polish_cycles=self.polish_cycles,
+        )
+
+
+class ClusteredAnnealing(Annealing):
+    """The paper's method: each cluster of dominant interferers in turn, then the transmitters in no cluster."""
+
+    name: ClassVar[str] = "clustered_sa"
+
+    def stages(self, problem: Problem) -> list[Stage]:
+        ranking, movable = rank_interferers(problem, self.top_k), problem.deepest_level > 0
+        clusters = [
+            Stage(f"cluster {number}", members[movable[members]]) for number, members in enumerate(ranking.clusters, 1)
+        ]
+        return [*clusters, Stage("refinement", np.flatnonzero(movable & (ranking.occurrences == 0)))]
+
+
+class FullAnnealing(Annealing):
+    """All transmitters at once."""
+
+    name: ClassVar[str] = "full_sa"
+
+    def stages(self, problem: Problem) -> list[Stage]:
+        return [Stage("full", np.flatnonzero(problem.deepest_level))]

@@ -1,0 +1,75 @@
+"""Everything that annealing prepares from a problem and an objective before its first move."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+from jaxtyping import Int64
+
+from fmjax.errors import InputError
+from fmjax.model.objectives import CoverageObjective, Objective, PaperObjective
+from fmjax.model.problem import Problem
+from fmjax.solvers.annealing.coverage_landscape import build_coverage_landscape
+from fmjax.solvers.annealing.landscape import Landscape
+from fmjax.solvers.annealing.paper_landscape import PaperLandscape, build_paper_landscape
+from fmjax.solvers.annealing.steps import StepPacker
+from fmjax.solvers.devices import on_cpu
+
+# A CPU core wants a step to stay in its cache; an accelerator wants it as wide as the bands allow.
+_CPU_STEP_ENTRIES, _ACCELERATOR_STEP_ENTRIES = 40_000, 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Workspace:
+    """The landscape on the host, the packer of its steps, and temperatures that suit its scale."""
+
+    landscape: Landscape
+    packer: StepPacker
+    deepest_level: Int64[np.ndarray, " padded_transmitters"]
+    hot: float  # about what a typical transmitter has at stake
+    cold: float  # well below the smallest thing that the objective counts
+
+    @property
+    def shared_bytes(self) -> int:
+        """The memory that each device needs once."""
+        return sum(array.nbytes for array in jax.tree.leaves((self.landscape, self.packer.whole, self.packer.whole)))
+
+    @property
+    def replica_bytes(self) -> int:
+        """The memory of one replica: its margins, an exchange's five changes and mixes, and a step's scratch."""
+        step_tiles = self.packer.step_tiles + self.packer.contested_tiles * len(self.landscape.power)
+        return 8 * (12 * self.landscape.constant.size + 6 * step_tiles * self.landscape.constant.shape[1])
+
+
+def build_workspace(problem: Problem, objective: Objective) -> Workspace:
+    """Lay out the objective for the default device."""
+    movable = np.flatnonzero(problem.deepest_level)
+    if isinstance(objective, CoverageObjective):
+        landscape, tiling = build_coverage_landscape(problem, objective)
+        cold = 0.06 * _least(
+            objective.foreign, objective.home, objective.loss, 2 * objective.station, 10 * objective.power
+        )
+        worth = np.asarray(landscape.worth)[landscape.worth > 0]
+        # The geometric mean, so that one prohibitive weight does not set the scale for all.
+        hot = 0.4 * len(worth) / len(movable) * math.exp(np.log(worth).mean()) if len(worth) else 0
+    elif isinstance(objective, PaperObjective):
+        landscape, tiling = build_paper_landscape(problem, objective)
+        min_power = problem.protection.min_power
+        cold = 0.01 * _least(objective.foreign * min_power, objective.home * min_power, objective.power)
+        hot = 1e-3 * objective.exact(problem, np.zeros(problem.transmitter_count)) / len(movable)
+    else:
+        raise InputError(
+            f"Annealing cannot minimise a {type(objective).__name__}: use the coverage or paper objective."
+        )
+
+    packer = StepPacker(tiling, movable, _CPU_STEP_ENTRIES if on_cpu() else _ACCELERATOR_STEP_ENTRIES)
+    if isinstance(landscape, PaperLandscape):
+        landscape = dataclasses.replace(landscape, contested_tiles=packer.contested_tiles)
+    deepest_level = np.isfinite(landscape.level_cost).sum(axis=1) - 1
+    return Workspace(landscape, packer, deepest_level, max(hot, 10 * cold), cold)
+
+
+def _least(*weights: float) -> float:
+    return min((weight for weight in weights if weight > 0), default=1.0)
