@@ -1,7 +1,8 @@
 """Mixed-integer programming with HiGHS: small programs improve the plan, and relaxed ones bound the optimum."""
 
 import math
-from typing import Any, ClassVar
+import time
+from typing import ClassVar
 
 import numpy as np
 from jaxtyping import Bool, Int64
@@ -11,17 +12,17 @@ from fmjax.solvers.base import Found, Interrupted, Solver, Task
 from fmjax.solvers.incumbent import Incumbent
 from fmjax.solvers.integer.bands import Band, Rows, linear_rows
 from fmjax.solvers.integer.formulation import Formulation, Menu
-from fmjax.solvers.integer.program import Outcome
+from fmjax.solvers.integer.program import Budget
 
 _MOVE_SHARES = (0.2, 0.4, 0.1, 0.6, 0.05, 0.8, 0.3, 0, 1, 0.15, 0.075)  # of the deepest cut; at least one step
 _DEFAULT_ROUNDS = 2
 _DEFAULT_BOUND_S = 60.0
 _UNIFORM_TRIALS = 8
 _PATIENCE = 2  # bands in a row on which HiGHS may prove nothing before the rest are spared it
-# Measured: presolve's probing outlasts the root LP, and from a good start the heuristics only cost time.
-_LEAN = {"presolve": "off", "mip_heuristic_effort": 0.0} | {
-    f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
-}
+# HiGHS cannot be stopped inside its first-order method or a root LP, so both are kept short.
+_FIRST_ORDER_S = 6.0
+_EASY_RELAXATION_S = 2.5
+_FEW_BINARIES = 5000  # worth branching on, even if the first-order method stalls
 
 
 class Milp(Solver):
@@ -44,11 +45,15 @@ class Milp(Solver):
             uncut_db = np.zeros_like(task.start_db)
             return Found(uncut_db, task.objective.exact(task.problem, uncut_db), {"optimal": True})
         search = _Search(self, task, rows, best)
-        search.try_uniform_cuts()
-        search.improve(leave_s=self.bound_share * (task.time_limit_s or 0))
-        search.prove()
-        if not search.optimal:
-            search.improve(leave_s=0)
+        try:
+            search.try_uniform_cuts()
+            search.improve(leave_s=self.bound_share * (task.time_limit_s or 0))
+            search.prove()
+            if not search.optimal:
+                search.improve(leave_s=0)
+        except Interrupted:
+            search.save()
+            raise
         return search.found()
 
 
@@ -60,6 +65,7 @@ class _Search:
         self.deepest, self.levels_db = task.problem.deepest_level, task.problem.limits.levels_db
         self.bands = rows.bands(solver.band_rows)
         self.band_bounds = np.array([rows.least_cost(band) for band in self.bands])
+        self.tolerance = 0.0  # the gap that HiGHS's tolerances may leave above the bound
         sizes = dict.fromkeys(max(1, round(share * self.deepest.max())) for share in _MOVE_SHARES)
         one_way = [(sign * size,) for size in sizes for sign in (1, -1)]
         self.moves = one_way + [(size, -size) for size in sorted(sizes)[::3]]
@@ -70,7 +76,7 @@ class _Search:
         self.moves_done = self.last_gain = self.bands_moved = self.bands_proven = 0
         if (saved := best.restore()) is not None:
             self.moves_done, self.last_gain, self.bands_moved, self.bands_proven = saved["counts"].tolist()
-            self.band_bounds = np.array(saved["band_bounds"])
+            self.band_bounds, self.tolerance = np.array(saved["band_bounds"]), float(saved["tolerance"])
 
     @property
     def bound(self) -> float:
@@ -78,7 +84,7 @@ class _Search:
 
     @property
     def optimal(self) -> bool:
-        return self.best.value - self.bound <= 1e-6 * max(abs(self.best.value), abs(self.band_bounds.sum()))
+        return self.best.value - self.bound <= self.tolerance + 1e-12 * abs(self.bound)
 
     def try_uniform_cuts(self) -> None:
         for share in np.arange(_UNIFORM_TRIALS) / _UNIFORM_TRIALS:
@@ -105,11 +111,11 @@ class _Search:
         fruitless, end_s = 0, self.task.seconds + _DEFAULT_BOUND_S
         if self.task.time_limit_s is not None:
             end_s = self.task.seconds + self.best.spare_s
-        while self.bands_proven < len(self.bands) and self.task.seconds < end_s:
+        while self.bands_proven < len(self.bands) and self.task.seconds < end_s and fruitless < _PATIENCE:
             slice_s = (end_s - self.task.seconds) / (len(self.bands) - self.bands_proven)
-            outcome = self._bound_band(self.bands[self.bands_proven], slice_s * (fruitless < _PATIENCE))
-            fruitless = 0 if outcome.proved_something else fruitless + 1
-            self.band_bounds[self.bands_proven] = max(self.band_bounds[self.bands_proven], outcome.bound)
+            bound = self._bound_band(self.bands[self.bands_proven], slice_s)
+            fruitless = 0 if bound > self.band_bounds[self.bands_proven] else fruitless + 1
+            self.band_bounds[self.bands_proven] = max(self.band_bounds[self.bands_proven], bound)
             self.bands_proven += 1
             self._record("bound")
 
@@ -128,20 +134,30 @@ class _Search:
         for block in self.rows.hearing(formulation.span > 0):
             self.rows.add_near_plan(formulation, block)
         gap = 1e-2 if self.moves_done < len(self.moves) else 1e-4
-        outcome = self._solve(formulation, self.best.spare_s - leave_s, mip_max_nodes=1, mip_rel_gap=gap)
-        return self._offer(formulation, outcome)
+        budget = self._budget(self.best.spare_s - leave_s)
+        values, _ = formulation.finish().branch_and_cut(budget, mip_max_nodes=1, mip_rel_gap=gap)
+        return self._offer(formulation.chosen(values))
 
-    def _bound_band(self, band: Band, seconds: float) -> Outcome:
-        began_s, owned = self.task.seconds, self.rows.owned_by(band)
+    def _bound_band(self, band: Band, seconds: float) -> float:
+        budget, owned = self._budget(seconds), self.rows.owned_by(band)
         free = owned | self.rows.heard_in(band)
         choices = np.minimum(np.outer(free, np.arange(self.deepest.max() + 1)), self.deepest[:, None])
         formulation = self._formulation(choices, self.best.level * free, charged=owned)
         for block in band:
             self.rows.add_relaxed(formulation, block)
-        outcome = self._solve(formulation, seconds - (self.task.seconds - began_s), mip_rel_gap=0.0)
+        program, began_s = formulation.finish(), self.task.seconds
+        self.tolerance += 1e-6 * program.cost_size
+        brief = self._budget(min(budget.seconds, _FIRST_ORDER_S))
+        bound = max(program.dual_bound(), program.relaxed_bound(brief, solver="pdlp", kkt_tolerance=1e-4))
+        spent_s = self.task.seconds - began_s
+        if budget.seconds < spent_s:
+            return bound
+        if spent_s > _EASY_RELAXATION_S and program.binary.sum() > _FEW_BINARIES:
+            return max(bound, program.relaxed_bound(budget, solver="ipm", run_crossover="off"))
+        values, branched = program.branch_and_cut(budget, mip_rel_gap=0.0)
         if len(self.bands) == 1:
-            self._offer(formulation, outcome)
-        return outcome
+            self._offer(formulation.chosen(values))
+        return max(bound, branched)
 
     def _formulation(
         self,
@@ -155,28 +171,20 @@ class _Search:
         cost = self.task.objective.cut_cost(self.levels_db)[level] * charged[:, None]
         return Formulation(Menu(level, cost, current), self.levels_db)
 
-    def _solve(self, formulation: Formulation, seconds: float, **options: Any) -> Outcome:
-        should_stop = self.task.hooks.should_stop
-        # HiGHS looks at its clock only between its own steps.
-        seconds = max(0.85 * seconds, seconds - 3)
-        outcome = formulation.finish().solve(
-            seconds, should_stop, random_seed=self.task.seed % 2**31, **_LEAN, **options
-        )
-        if outcome.interrupted or should_stop():
-            self._save()
-            raise Interrupted
-        return outcome
+    def _budget(self, seconds: float) -> Budget:
+        return Budget(time.perf_counter() + seconds, self.task.hooks.should_stop, self.task.seed)
 
-    def _offer(self, formulation: Formulation, outcome: Outcome) -> bool:
-        level = self.best.level if outcome.values is None else formulation.chosen(outcome.values)
+    def _offer(self, level: Int64[np.ndarray, " transmitters"]) -> bool:
         return not np.array_equal(level, self.best.level) and self.best.offer(level)
 
     def _record(self, stage: str) -> None:
         by_work = (self.moves_done / max(self.most_moves, 1) + self.bands_proven / len(self.bands)) / 2
         self.task.record(stage, max(by_work, self.task.seconds / (self.task.time_limit_s or math.inf)), self.best.value)
         if self.best.save_is_due:
-            self._save()
+            self.save()
 
-    def _save(self) -> None:
+    def save(self) -> None:
         counts = np.array([self.moves_done, self.last_gain, self.bands_moved, self.bands_proven])
-        self.best.save({"counts": counts, "band_bounds": self.band_bounds.copy()})
+        self.best.save(
+            {"counts": counts, "band_bounds": self.band_bounds.copy(), "tolerance": np.asarray(self.tolerance)}
+        )

@@ -10,8 +10,9 @@ from fmjax.model.channels import Channel
 from fmjax.model.inequalities import InequalityBlock, build_inequalities
 from fmjax.model.objectives import CoverageObjective, Objective, PaperObjective
 from fmjax.model.problem import Problem
+from fmjax.model.settings import power_factor
 from fmjax.solvers.integer.formulation import Formulation
-from fmjax.solvers.integer.shortfalls import with_any_server, with_fixed_servers
+from fmjax.solvers.integer.shortfalls import least_shortfall, with_any_server, with_fixed_servers
 
 Band = Int64[np.ndarray, " _blocks"]
 
@@ -38,7 +39,7 @@ class Rows(abc.ABC):
 
     @abc.abstractmethod
     def least_cost(self, band: Band) -> float:
-        """A bound on the cost of these blocks that takes no work."""
+        """A bound on the cost of these blocks that takes little work."""
 
     def bands(self, band_rows: int, shift: float = 0) -> list[Band]:
         """Runs of blocks with at most about `band_rows` rows. `shift` moves the cuts by that share of a band."""
@@ -84,6 +85,7 @@ class _ShortfallRows(Rows):
 
     def __init__(self, problem: Problem, objective: PaperObjective) -> None:
         self.objective = objective
+        self.lowest = power_factor(problem.limits.levels_db)[problem.deepest_level]
         heights = [len(channel.point_pixel) + len(channel.pair_pixel) for channel in problem.channels]
         super().__init__(problem, problem.channels, heights)
 
@@ -92,10 +94,10 @@ class _ShortfallRows(Rows):
         formulation.add_shortfalls(with_fixed_servers(self.problem.channels[block], self.objective, power))
 
     def add_relaxed(self, formulation: Formulation, block: int) -> None:
-        formulation.add_shortfalls(with_any_server(self.problem.channels[block], self.objective, formulation.lowest))
+        formulation.add_shortfalls(with_any_server(self.problem.channels[block], self.objective, self.lowest))
 
     def least_cost(self, band: Band) -> float:
-        return 0.0
+        return sum(least_shortfall(self.problem.channels[block], self.objective, self.lowest) for block in band)
 
 
 def linear_rows(problem: Problem, objective: Objective) -> Rows:

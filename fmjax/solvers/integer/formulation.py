@@ -11,9 +11,11 @@ from jaxtyping import Float64, Int64
 
 from fmjax.model.inequalities import NO_SERVER, InequalityBlock
 from fmjax.model.settings import power_factor
-from fmjax.solvers.integer.program import ABSENT, Program
+from fmjax.solvers.integer.program import ABSENT, Program, ProgramBuilder
 
-_STRONGEST = 2  # on a long menu, the interferers of a row that get a conflict; more only slow the LP
+# A short menu gets every conflict. On a longer one they would swamp the LP, so only a row's strongest interferers do.
+_SHORT_MENU = 8
+_STRONGEST = 2
 
 
 class Menu(NamedTuple):
@@ -28,7 +30,7 @@ class Formulation:
     """Collects blocks of rows, then makes the program. Rows that the menu settles never enter it."""
 
     def __init__(self, menu: Menu, levels_db: Float64[np.ndarray, " levels"]) -> None:
-        self.menu, self.program = menu, Program()
+        self.menu, self.builder = menu, ProgramBuilder()
         self.power = power_factor(levels_db)[menu.level]
         self.lowest, self.span = self.power[:, 0], self.power[:, -1] - self.power[:, 0]
         self.now = power_factor(levels_db)[menu.current] - self.lowest
@@ -37,12 +39,14 @@ class Formulation:
         self.scale = np.sqrt(self.lowest * self.power[:, -1])
         self.excess = np.full(len(self.span), ABSENT)  # the column of power above the lowest, over `scale`
         moves = self.span > 0
-        self.excess[moves] = self.program.add_columns((self.now / self.scale)[moves], binary=False)
+        self.excess[moves] = self.builder.add_columns(
+            (self.now / self.scale)[moves], upper=(self.span / self.scale)[moves]
+        )
         # Rung 0 always holds and one past the last never does, so neither has a column.
         self.rung = np.full((len(self.span), menu.level.shape[1] + 1), ABSENT)
         self.has_rung = np.diff(menu.level, axis=1) < 0
         start = (menu.current[:, None] <= menu.level[:, 1:])[self.has_rung]
-        self.rung[:, 1:-1][self.has_rung] = self.program.add_columns(start, binary=True)
+        self.rung[:, 1:-1][self.has_rung] = self.builder.add_columns(start)
 
     def add_counted(self, block: InequalityBlock, negligible: float, *, relax: bool) -> None:
         """Rows that earn their worth if they hold, by a binary and a big-M each.
@@ -64,24 +68,24 @@ class Formulation:
         first = np.maximum(first, (room < 0).sum(axis=1))
 
         always = (big_m <= 0) & (first == 0)
-        self.program.offset -= block.worth[always].sum()
+        self.builder.offset -= block.worth[always].sum()
         rows = np.flatnonzero(~always & (first < room.shape[1]))
         nuisance, room, first, big_m = nuisance[:, rows], room[rows], first[rows], np.maximum(big_m[rows], 0)
         server, served, server_power = block.server[rows], served[rows], server_power[rows]
         server_now = self.now[server] * served
         holds_now = room[:, 0] + server_now >= self.now[near] @ nuisance
         holds_now &= server_now >= server_power[np.arange(len(rows)), first] - server_power[:, 0]
-        holds = self.program.add_columns(holds_now, -block.worth[rows], binary=True)
+        holds = self.builder.add_columns(holds_now, -block.worth[rows])
 
         size = np.sqrt(weakest[rows] * server_power[:, -1])
-        self.program.add_constraints(
+        self.builder.add_constraints(
             -(room[:, 0] + big_m) / size,
             (self.excess[near, None], -nuisance * self.scale[near, None] / size),
             (np.where(served, self.excess[server], ABSENT), self.scale[server] / size),
             (holds, -big_m / size),
         )
         floored = first > 0
-        self.program.add_constraints(
+        self.builder.add_constraints(
             np.zeros(floored.sum()), (self.rung[server, first][floored], 1), (holds[floored], -1)
         )
         self._add_conflicts(near, nuisance, room, server, holds)
@@ -96,17 +100,17 @@ class Formulation:
     ) -> None:
         """Forbid a row together with any rung that breaks it alone. This is far tighter than the big-M."""
         last = room.shape[1] - 1
-        for choice in range(last + 1) if last <= 2 else [last]:
+        for choice in range(last + 1) if last < _SHORT_MENU else [last]:
             distinct = (room[:, choice] >= 0) & ((choice == last) | (room[:, choice] < room[:, min(choice + 1, last)]))
             breaks = (nuisance * self.span[near, None] > room[:, choice]) & distinct
-            if last > 2:
+            if last >= _SHORT_MENU:
                 breaks &= np.argsort(np.argsort(-nuisance * self.span[near, None], axis=0), axis=0) < _STRONGEST
             column, row = np.nonzero(breaks)
             culprit = near[column]
             added = nuisance[column, row, None] * (self.power[culprit] - self.lowest[culprit, None])
             rung = self.rung[culprit, (added <= room[row, choice, None]).sum(axis=1)]
             rescue = self.rung[server[row], choice + 1]
-            self.program.add_constraints(-np.ones(len(row)), (holds[row], -1), (rung, -1), (rescue, 1))
+            self.builder.add_constraints(-np.ones(len(row)), (holds[row], -1), (rung, -1), (rescue, 1))
 
     def add_shortfalls(self, block: InequalityBlock) -> None:
         """Rows that cost their worth times how far they fall below zero."""
@@ -115,29 +119,31 @@ class Formulation:
         at_best = at_lowest + self.span[near] @ np.maximum(coefficients, 0)
         at_worst = at_lowest + self.span[near] @ np.minimum(coefficients, 0)
         linear = block.worth * (at_best <= 0)
-        self.program.offset -= linear @ at_lowest
+        self.builder.offset -= linear @ at_lowest
         self.price[near] -= coefficients @ linear
 
         rows = (at_best > 0) & (at_worst < 0) & (block.worth > 0)
         coefficients, at_lowest, size = coefficients[:, rows], at_lowest[rows], at_best[rows] + np.abs(at_lowest[rows])
         now = np.maximum(-at_lowest - self.now[near] @ coefficients, 0)
-        shortfall = self.program.add_columns(now / size, block.worth[rows] * size, binary=False)
+        shortfall = self.builder.add_columns(now / size, block.worth[rows] * size, -at_worst[rows] / size)
         terms = (self.excess[near, None], coefficients * self.scale[near, None] / size), (shortfall, 1)
-        self.program.add_constraints(-at_lowest / size, *terms)
+        self.builder.add_constraints(-at_lowest / size, *terms)
 
     def finish(self) -> Program:
         """Tie the ladders to the powers, and price them."""
         moves, rungs, step = self.span > 0, self.rung[:, 1:-1], np.diff(self.power, axis=1)
         steps = rungs[moves].T, -(step / self.scale[:, None])[moves].T
-        self.program.add_constraints(np.zeros(moves.sum()), (self.excess[moves], 1), steps, equal=True)
+        self.builder.add_constraints(np.zeros(moves.sum()), (self.excess[moves], 1), steps, equal=True)
         upper = self.has_rung[:, 1:]
-        self.program.add_constraints(np.zeros(upper.sum()), (rungs[:, :-1][upper], 1), (rungs[:, 1:][upper], -1))
-        self.program.offset += self.menu.cost[:, 0].sum()
+        self.builder.add_constraints(np.zeros(upper.sum()), (rungs[:, :-1][upper], 1), (rungs[:, 1:][upper], -1))
+        self.builder.offset += self.menu.cost[:, 0].sum()
         cost = np.diff(self.menu.cost, axis=1) + self.price[:, None] * step
-        self.program.set_costs(rungs[self.has_rung], cost[self.has_rung])
-        return self.program
+        program = self.builder.build()
+        program.cost[rungs[self.has_rung]] = cost[self.has_rung]
+        return program
 
     def chosen(self, values: Float64[np.ndarray, " columns"]) -> Int64[np.ndarray, " transmitters"]:
         """The levels in a solution."""
-        climbed = (values[self.rung[:, 1:-1]] > 0.5) & self.has_rung
+        climbed = self.has_rung.copy()
+        climbed[self.has_rung] = values[self.rung[:, 1:-1][self.has_rung]] > 0.5
         return self.menu.level[np.arange(len(climbed)), climbed.sum(axis=1)]

@@ -1,92 +1,150 @@
 """A mixed-integer program under construction, and HiGHS to solve it."""
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float64, Int64
 from scipy import sparse
 
+from fmjax.solvers.base import Interrupted
+
 ABSENT = -1  # in place of a column: a term to leave out
 _COST_SIZE = 1e4  # what costs are scaled to, so that HiGHS's absolute tolerances are negligible
 _LARGEST_COST = 1e10
+_MARGIN = 1e-7  # of the costs' size: taken off a bound that rests on those tolerances
+# Presolve's probing outlasts the root LP, and from a good start the heuristics only cost time.
+_LEAN = {"output_flag": False, "presolve": "off", "mip_heuristic_effort": 0.0} | {
+    f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+}
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """What HiGHS had when it stopped."""
-
-    values: Float64[np.ndarray, " columns"] | None
-    bound: float
-    proved_something: bool
-    interrupted: bool = False
-
-
-class Program:
-    """Minimise `offset + cost @ x` for `0 <= x <= upper`, with every constraint at least its `lower`."""
+class ProgramBuilder:
+    """Gathers columns and constraints a block at a time."""
 
     def __init__(self) -> None:
-        self.offset, self.column_count, self.constraint_count = 0.0, 0, 0
+        self.offset, self._column_count, self._constraint_count = 0.0, 0, 0
         self._columns: list[np.ndarray] = []
         self._entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._sides: list[np.ndarray] = []
 
-    def add_columns(self, start: np.ndarray, cost: Any = 0, *, binary: bool) -> Int64[np.ndarray, " added"]:
-        """Binary or non-negative columns, with their values in a feasible solution."""
-        self._columns.append(np.stack(np.broadcast_arrays(start, cost, binary), dtype=float))
-        self.column_count += len(start)
-        return np.arange(self.column_count - len(start), self.column_count)
+    def add_columns(self, start: np.ndarray, cost: Any = 0, upper: Any = None) -> Int64[np.ndarray, " added"]:
+        """Columns from 0 to `upper`, or binary without one. `start` holds their values in a feasible solution."""
+        binary = upper is None
+        self._columns.append(np.stack(np.broadcast_arrays(start, cost, 1 if binary else upper, binary), dtype=float))
+        self._column_count += len(start)
+        return np.arange(self._column_count - len(start), self._column_count)
 
-    def set_costs(self, columns: Int64[np.ndarray, " some"], cost: Float64[np.ndarray, " some"]) -> None:
-        """Price columns that were added before their costs were known."""
-        self._columns = [np.hstack(self._columns)]
-        self._columns[0][1, columns] = cost
-
-    def add_constraints(self, lower: np.ndarray, *terms: tuple[Any, Any], equal: bool = False) -> None:
-        """Each term is columns and their coefficients, whose last axis runs over the constraints."""
-        constraint = self.constraint_count + np.arange(len(lower))
+    def add_constraints(self, side: np.ndarray, *terms: tuple[Any, Any], equal: bool = False) -> None:
+        """Sums of at least `side`. A term is columns and coefficients, whose last axis runs over the constraints."""
+        constraint = self._constraint_count + np.arange(len(side))
         for term in terms:
             column, coefficient, row = np.broadcast_arrays(*term, constraint)
             kept = (column != ABSENT) & (coefficient != 0)
             self._entries.append((coefficient[kept], row[kept], column[kept]))
-        self._sides.append(np.stack([lower, lower if equal else np.full(len(lower), math.inf)]))
-        self.constraint_count += len(lower)
+        self._sides.append(np.stack([side, np.full(len(side), equal)]))
+        self._constraint_count += len(side)
 
-    def solve(self, seconds: float, should_stop: Callable[[], bool], **options: Any) -> Outcome:
-        """Run HiGHS with these options. The bound is given a margin for its tolerances."""
+    def build(self) -> "Program":
+        """The program as it stands."""
+        start, cost, upper, binary = np.hstack(self._columns)
+        side, equal = np.hstack(self._sides)
+        value, row, column = map(np.concatenate, zip(*self._entries, strict=True))
+        matrix = sparse.csc_array((value, (row, column)), (len(side), len(cost)), dtype=float)
+        return Program(self.offset, cost, upper, binary > 0, matrix, side, equal > 0, start)
+
+
+@dataclass(frozen=True)
+class Budget:
+    """When HiGHS must stop. A request from `should_stop` raises `Interrupted`."""
+
+    deadline: float  # on the clock of `time.perf_counter`
+    should_stop: Callable[[], bool]
+    seed: int
+
+    @property
+    def seconds(self) -> float:
+        """Time until the deadline."""
+        return self.deadline - time.perf_counter()
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise `offset + cost @ x` for `0 <= x <= upper`, with `matrix @ x` at least `side`, or equal to it."""
+
+    offset: float
+    cost: Float64[np.ndarray, " columns"]
+    upper: Float64[np.ndarray, " columns"]
+    binary: np.ndarray
+    matrix: sparse.csc_array
+    side: Float64[np.ndarray, " constraints"]
+    equal: np.ndarray
+    start: Float64[np.ndarray, " columns"]
+
+    @cached_property
+    def cost_size(self) -> float:
+        """How much of the cost is at stake."""
+        return float(max(-np.minimum(self.cost, 0) @ self.upper, abs(self.cost @ self.start)))
+
+    def dual_bound(self, multipliers: Float64[np.ndarray, " constraints"] | None = None) -> float:
+        """The bound that any multipliers give by weak duality, so that it rests on no solver's tolerances."""
+        if multipliers is None:
+            multipliers = np.zeros(len(self.side))
+        multipliers = np.where(self.equal, multipliers, np.maximum(multipliers, 0))
+        reduced_cost = self.cost - multipliers @ self.matrix
+        rounding = 1e-14 * (np.abs(multipliers) @ np.abs(self.side) + abs(self.offset))
+        return float(self.offset + multipliers @ self.side + np.minimum(reduced_cost, 0) @ self.upper - rounding)
+
+    def relaxed_bound(self, budget: Budget, **options: Any) -> float:
+        """A bound from the linear relaxation, however far HiGHS gets with it under these options."""
+        highs = self._run(budget, solve_relaxation=True, **options)
+        if highs is None:
+            return -math.inf
+        multipliers = np.asarray(highs.getSolution().row_dual) * self.cost_size / _COST_SIZE
+        usable = len(multipliers) == len(self.side) and np.isfinite(multipliers).all()
+        return self.dual_bound(multipliers) if usable else -math.inf
+
+    def branch_and_cut(self, budget: Budget, **options: Any) -> tuple[Float64[np.ndarray, " columns"], float]:
+        """The best solution that HiGHS finds with these options, and its bound."""
+        highs = self._run(budget, **options)
+        if highs is None:
+            return self.start, -math.inf
+        solution = highs.getSolution()
+        sound = highs.getModelStatus().name in ("kOptimal", "kTimeLimit")
+        bound = self.offset + (highs.getInfo().mip_dual_bound / _COST_SIZE - _MARGIN) * self.cost_size
+        return np.asarray(solution.col_value) if solution.value_valid else self.start, bound if sound else -math.inf
+
+    def _run(self, budget: Budget, **options: Any) -> Any:
         import highspy
 
-        start, cost, binary = np.hstack(self._columns)
-        at_best = float(np.minimum(cost, 0).sum())
-        unit = max(-at_best, abs(cost @ start)) / _COST_SIZE
-        if unit == 0 or seconds <= 0:
-            return Outcome(None, self.offset + at_best, proved_something=unit == 0)
-        value, row, column = map(np.concatenate, zip(*self._entries, strict=True))
-        matrix = sparse.csc_array((value, (row, column)), (self.constraint_count, self.column_count), dtype=float)
-
+        if budget.should_stop():
+            raise Interrupted
+        if self.cost_size == 0 or budget.seconds <= 0:
+            return None
         model = highspy.HighsLp()
-        model.num_row_, model.num_col_ = matrix.shape
-        # Lowering a cost of a non-negative column can only lower the bound.
-        model.col_cost_ = np.minimum(cost / unit, _LARGEST_COST)
-        model.col_lower_, model.col_upper_ = np.zeros(len(cost)), np.where(binary, 1, math.inf)
-        model.row_lower_, model.row_upper_ = np.hstack(self._sides)
-        entries = model.a_matrix_
-        entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
-        kinds = highspy.HighsVarType
-        model.integrality_ = [kinds.kInteger if whole else kinds.kContinuous for whole in binary]
+        model.num_row_, model.num_col_ = self.matrix.shape
+        # Lowering the cost of a non-negative column can only lower the bound.
+        model.col_cost_ = np.minimum(self.cost * _COST_SIZE / self.cost_size, _LARGEST_COST)
+        model.col_lower_, model.col_upper_ = np.zeros(len(self.cost)), self.upper
+        model.row_lower_, model.row_upper_ = self.side, np.where(self.equal, self.side, math.inf)
+        entries, kinds = model.a_matrix_, highspy.HighsVarType
+        entries.start_, entries.index_, entries.value_ = self.matrix.indptr, self.matrix.indices, self.matrix.data
+        model.integrality_ = [kinds.kInteger if binary else kinds.kContinuous for binary in self.binary]
 
         highs = highspy.Highs()
-        for key, setting in {"output_flag": False, "time_limit": seconds, **options}.items():
+        # HiGHS looks at its clock only between its own steps.
+        seconds = max(0.85 * budget.seconds, budget.seconds - 3, 0.0)
+        for key, setting in (_LEAN | {"time_limit": seconds, "random_seed": budget.seed % 2**31} | options).items():
             highs.setOptionValue(key, setting)
         highs.passModel(model)
-        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        highs.cbMipInterrupt += lambda event: event.interrupt(should_stop())
+        highs.setSolution(len(self.start), np.arange(len(self.start), dtype=np.int32), self.start)
+        for callback in (highs.cbMipInterrupt, highs.cbIpmInterrupt):
+            callback.subscribe(lambda event: event.interrupt(budget.should_stop()))
         highs.run()
-
-        status, solution, statuses = highs.getModelStatus(), highs.getSolution(), highspy.HighsModelStatus
-        sound = status in (statuses.kOptimal, statuses.kTimeLimit, statuses.kSolutionLimit)
-        proven = (highs.getInfo().mip_dual_bound - 1e-7 * _COST_SIZE) * unit if sound else -math.inf
-        values = np.asarray(solution.col_value) if solution.value_valid else None
-        return Outcome(values, self.offset + max(at_best, proven), proven > -math.inf, status == statuses.kInterrupt)
+        if highs.getModelStatus().name == "kInterrupt":
+            raise Interrupted
+        return highs

@@ -41,6 +41,15 @@ def with_any_server(
     return _block(channel, objective, coefficients, at_lowest - (slope * least).sum(axis=0))
 
 
+def least_shortfall(channel: Channel, objective: PaperObjective, lowest: Float64[np.ndarray, " transmitters"]) -> float:
+    """The cost if every interferer were at its `lowest` power and every server at its full one."""
+    near = lowest[channel.transmitters]
+    own_nuisance = (channel.pair_nuisance[channel.servers] * near[channel.servers, None]).max(axis=0, initial=0)
+    at_home = near @ channel.pair_nuisance - own_nuisance - channel.server_wanted.max(axis=0, initial=0)
+    abroad = near @ channel.point_nuisance - channel.point_wanted
+    return float(objective.foreign * np.maximum(abroad, 0).sum() + objective.home * np.maximum(at_home, 0).sum())
+
+
 def _block(
     channel: Channel,
     objective: PaperObjective,
