@@ -36,7 +36,7 @@ def _wtfda(source: PublishedList) -> pd.DataFrame:
         source,
         id=source.text("Callsign"),
         name=source.text("City").str.title(),
-        country=source.text("Country").replace(_ISO_CODES),
+        country=source.text("Country"),
         frequency_mhz=source.numbers("Frequency"),
         latitude=source.parsed("Lat-N", lambda cell: parse_degrees(cell, "NS")),
         longitude=-source.parsed("Long-W", lambda cell: parse_degrees(cell, "EW")),
@@ -49,9 +49,9 @@ def _wtfda(source: PublishedList) -> pd.DataFrame:
 def _fcc(source: PublishedList) -> pd.DataFrame:
     source.origin.assume("took a height of 0 as unknown, and every antenna as omnidirectional: it has no patterns")
     erp_kw, height_m = _stronger_polarisation(source, (14, 15), (16, 17))
-    service, status = source.text(3), source.text(9)
+    service, status = source.text(3).str.upper(), source.text(9).str.upper()
     reasons = {
-        "not a station record": ~source.text(2).str.endswith("MHz"),
+        "not a station record": ~source.text(2).str.lower().str.endswith("mhz"),
         "a standby transmitter": service == "FS",
         "an allotment, not a transmitter": ~service.isin(_FCC_ON_AIR_SERVICES),
         "an application or permit, not a licence": status != "LIC",
@@ -77,7 +77,7 @@ def _fcc(source: PublishedList) -> pd.DataFrame:
 
 def _fcc_degrees(source: PublishedList, first: int) -> Numbers:
     """Four cells: the hemisphere, degrees, minutes and seconds."""
-    sign = source.text(first).map({"N": 1, "E": 1, "S": -1, "W": -1}).to_numpy(float)
+    sign = source.text(first).str.upper().map({"N": 1, "E": 1, "S": -1, "W": -1}).to_numpy(float)
     return sign * sum(source.numbers(first + 1 + place) / 60**place for place in range(3))
 
 
@@ -120,7 +120,7 @@ def _bakom(source: PublishedList) -> pd.DataFrame:
         source,
         id=source.text("site_name"),
         name=(source.text("site_name") + " " + source.text("program.name")).str.strip(),
-        country=source.text("country_id").replace(_ISO_CODES),
+        country=source.text("country_id"),
         frequency_mhz=source.numbers("frq_assign"),
         latitude=source.numbers("Latitude"),
         longitude=source.numbers("Longitude"),
@@ -162,6 +162,7 @@ def _stronger_polarisation(
 
 def _frame(source: PublishedList, **columns: object) -> pd.DataFrame:
     stations = pd.DataFrame(columns, source.cells.index)
+    stations["country"] = stations["country"].map(header_key).str.upper().replace(_ISO_CODES)
     stations.loc[(stations["latitude"] == 0) & (stations["longitude"] == 0), ["latitude", "longitude"]] = np.nan
     return stations.round({"latitude": 6, "longitude": 6, "erp_dbw": 3})
 
@@ -175,7 +176,7 @@ class _Preset:
     def recognises(self, row: Row) -> bool:
         if self.telltale_headers:
             return set(map(header_key, self.telltale_headers)) <= set(map(header_key, row))
-        return len(row) > _FCC_CELLS and row[2].endswith("MHz") and row[14].endswith("kW")
+        return len(row) > _FCC_CELLS and row[2].lower().endswith("mhz") and row[14].lower().endswith("kw")
 
 
 PRESETS = {

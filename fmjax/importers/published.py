@@ -27,6 +27,7 @@ from fmjax.scenario.size_limits import check_memory, check_workbook_size
 Numbers = Float64[np.ndarray, " rows"]
 Row = list[str]
 _MEMORY_PER_FILE_BYTE = 40
+_MOST_MARKS_IN_A_REMARK = 5
 
 
 def header_key(text: str) -> str:
@@ -109,7 +110,7 @@ def published_list(rows: list[Row], header_row: int | None, origin: Origin) -> P
     origin.drop("above the header", range(1, header_row or 0))
     records = {}
     for number, row in islice(enumerate(rows, 1), header_row, None):
-        if any("\n" in cell for cell in row):
+        if any("\n" in cell and len(re.findall(r"[,;|\t]", cell)) > _MOST_MARKS_IN_A_REMARK for cell in row):
             origin.refuse([number], "a quotation mark opens a cell that runs into the next rows. Close it.")
         elif header and any(row[len(header) :]):
             origin.refuse([number], "it has more cells than the header. Put quotes around cells with the delimiter.")

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,18 @@ def file_record(path: str | Path) -> str:
         check_file_size(path)
         with path.open("rb") as file:
             return f"{path.name} (sha256 {hashlib.file_digest(file, 'sha256').hexdigest()[:16]})"
+
+
+def recipe_of(kind: type, settings: Any, file_keys: Sequence[str], **replaced: Any) -> dict[str, Any]:
+    """Those fields of the dataclass `kind` that are set, with a record in the place of each file."""
+    values = {key.name: getattr(settings, key.name) for key in fields(kind)}
+    files = {key: file_record(values[key]) for key in file_keys if values[key]}
+    return _given(values | files | {"tables": asdict(settings.tables)} | replaced)
+
+
+def _given(settings: dict[str, Any]) -> dict[str, Any]:
+    nested = {key: _given(value) if isinstance(value, dict) else value for key, value in settings.items()}
+    return {key: value for key, value in nested.items() if value is not False and value not in (None, (), [], {})}
 
 
 def is_made_already(folder: Path, recipe: dict[str, Any]) -> bool:

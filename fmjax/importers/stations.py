@@ -102,7 +102,7 @@ def _read_list(path: str | Path, preset: str, options: TableOptions) -> tuple[pd
     defaults = {column.name: column.default for column in _STATIONS.columns} | {"left_out": ""}
     frame = frame.assign(**{name: default for name, default in defaults.items() if name not in frame})
     label = frame["id"].where(frame["id"] != "", frame["name"])
-    made_up = label + "@" + frame["frequency_mhz"].map("{:g}".format)
+    made_up = label + "@" + frame["frequency_mhz"].map("{:g}".format).replace("nan", "?")
     ids = made_up if is_published else frame["id"].where(frame["id"] != "", made_up.mask(label == "", "T" + made_up))
     return frame.assign(id=ids, row=frame.index, is_published=is_published), origin
 

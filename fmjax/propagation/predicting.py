@@ -2,10 +2,9 @@
 
 import shutil
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -15,7 +14,7 @@ from fmjax.importers.options import TableOptions
 from fmjax.importers.origin import listed
 from fmjax.importers.pixels import Area, grid_pixels, table_pixels
 from fmjax.importers.population import read_population
-from fmjax.importers.recipe import file_record, is_made_already
+from fmjax.importers.recipe import file_record, is_made_already, recipe_of
 from fmjax.importers.stations import Stations, read_stations
 from fmjax.propagation.base import FieldCurves, Propagation
 from fmjax.propagation.fields import predict_fields, within_reach
@@ -23,11 +22,12 @@ from fmjax.propagation.itm import LongleyRice
 from fmjax.propagation.placement import check_placement
 from fmjax.scenario.csv_text import write_csv
 from fmjax.scenario.fields import FieldBatch
-from fmjax.scenario.size_limits import check_size, free_memory_bytes
+from fmjax.scenario.size_limits import check_memory, check_size
 from fmjax.scenario.tables import complete_transmitters, reconcile, resolve_home
 from fmjax.scenario.writing import check_destination, write_scenario_stream
 
-LEFT_OUT_FILE = "stations_left_out.csv"
+_LEFT_OUT_FILE = "stations_left_out.csv"
+_FILE_KEYS = ("pixels", "borders", "population")
 _CAVEAT = (
     "The fields were predicted by a model that knows no terrain. They serve for screening; "
     "a negotiation needs fields imported from a planning tool."
@@ -87,8 +87,10 @@ def predict_scenario(
 ) -> tuple[str, ...]:
     """Write the scenario, whole or not at all, and return a sentence for each thing assumed, left out or made."""
     folder = Path(folder).expanduser()
-    recipe = _recipe(prediction)
-    check_destination(folder, overwrite=True)
+    inputs = [*prediction.stations, *(getattr(prediction, key) for key in _FILE_KEYS)]
+    check_destination(folder, overwrite=True, inputs=inputs)
+    lists, model = [file_record(path) for path in prediction.stations], prediction.propagation.describe()
+    recipe = recipe_of(Prediction, prediction, _FILE_KEYS, stations=lists, propagation=model)
     if not overwrite and is_made_already(folder, recipe):
         return (f"{folder} already holds this prediction.",)
 
@@ -106,7 +108,7 @@ def predict_scenario(
     transmitters = complete_transmitters(used)
     notes += [*stations.notes(), *_height_notes(stations.used, prediction), *reconcile(transmitters, pixels)]
     home = _checked_home(prediction.home, transmitters, pixels, notes)
-    notes += _check_room(used, pixels, curves, prediction.floor_dbuvm, folder)
+    _check_room(used, pixels, curves, prediction.floor_dbuvm, folder)
 
     def batches() -> Iterator[FieldBatch]:
         for batch in predict_fields(used, pixels, curves, prediction.floor_dbuvm):
@@ -128,22 +130,9 @@ def predict_scenario(
         },
         overwrite=overwrite,
     )
-    write_csv(stations.left_out(), folder / LEFT_OUT_FILE)
+    write_csv(stations.left_out(), folder / _LEFT_OUT_FILE)
     made = f"Wrote {len(used):,} transmitters, {len(pixels):,} pixels and {count:,} fields to {folder}"
-    return (*notes, f"{made}; {LEFT_OUT_FILE} lists the stations not used.", _CAVEAT)
-
-
-def _recipe(prediction: Prediction) -> dict[str, Any]:
-    settings = {each.name: getattr(prediction, each.name) for each in fields(Prediction)}
-    settings |= {key: file_record(settings[key]) for key in ("pixels", "borders", "population") if settings[key]}
-    tables = asdict(prediction.tables)
-    tables["columns"] = {name: header for name, header in tables["columns"].items() if header}
-    settings |= {
-        "stations": [file_record(path) for path in prediction.stations],
-        "propagation": prediction.propagation.describe(),
-        "tables": {key: value for key, value in tables.items() if value},
-    }
-    return {key: value for key, value in settings.items() if value not in (None, (), [], {})}
+    return (*notes, f"{made}; {_LEFT_OUT_FILE} lists the stations not used.", _CAVEAT)
 
 
 def _pixels(prediction: Prediction, borders: Borders | None) -> tuple[pd.DataFrame, list[str]]:
@@ -216,20 +205,18 @@ def _checked_home(home: str, transmitters: pd.DataFrame, pixels: pd.DataFrame, n
 
 def _check_room(
     stations: pd.DataFrame, pixels: pd.DataFrame, curves: FieldCurves, floor_dbuvm: float, folder: Path
-) -> list[str]:
-    """Refuse a job past the limits or the disk. Predicting streams its fields, so memory only earns a warning."""
+) -> None:
+    """Refuse at once a scenario that is past the limits, or could not be stored or read back."""
     count = len(stations) * len(pixels)
     if count > _PATHS_WORTH_SAMPLING:
         sample = pixels.sample(min(_SAMPLED_PIXELS, len(pixels)), random_state=0)
         heard = sum(len(batch.pixel) for batch in predict_fields(stations, sample, curves, floor_dbuvm))
         count = heard * len(pixels) // len(sample)
     check_size(len(stations), len(pixels), count, "The prediction")
+    check_memory(count * _MEMORY_BYTES_PER_FIELD, f"The prediction would make about {count:,} fields. Reading them")
     disk = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
     if (needed := count * _DISK_BYTES_PER_FIELD) > (free := shutil.disk_usage(disk).free):
         raise InputError(
             f"About {count:,} fields need {needed / 1e9:.1f} GB under {folder}, and {free / 1e9:.1f} GB is free. "
             "Use a smaller area, larger pixels or a higher floor_dbuvm."
         )
-    if (needed := count * _MEMORY_BYTES_PER_FIELD) > free_memory_bytes():
-        return [f"Solving will need more than {needed / 1e9:.1f} GB of memory, which this machine does not have free."]
-    return []

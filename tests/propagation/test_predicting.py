@@ -11,6 +11,7 @@ from fmjax.cli.main import main
 from fmjax.errors import InputError
 from fmjax.importers.tables import TableOptions
 from fmjax.propagation import fields as field_batches
+from fmjax.propagation import predicting
 from fmjax.scenario import size_limits
 from fmjax.scenario.reading import read_scenario
 
@@ -134,10 +135,14 @@ def test_bad_settings_are_refused_and_leave_nothing(predict, write, write_border
     assert not (tmp_path / "out").exists()
 
 
-def test_a_job_past_the_limit_or_the_disk_is_refused_with_its_estimate(predict, write, monkeypatch):
+def test_a_job_past_the_disk_the_memory_or_the_limit_is_refused_with_its_estimate(predict, write, monkeypatch):
     stations, pixels = write("s.csv", station()), write("p.csv", ring(45, 10))
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=1))
     with pytest.raises(InputError, match="About 8 fields need"):
+        predict(stations, pixels=pixels)
+    monkeypatch.setattr(predicting, "_PATHS_WORTH_SAMPLING", 0)
+    monkeypatch.setattr(predicting, "_MEMORY_BYTES_PER_FIELD", 10**15)
+    with pytest.raises(InputError, match=r"about 8 fields.*GB of memory"):
         predict(stations, pixels=pixels)
     monkeypatch.setattr(size_limits, "MAX_FIELDS", 5)
     with pytest.raises(InputError, match="about 8 fields, and the limit is 5"):
