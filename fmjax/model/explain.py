@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float64, Int64
+from jaxtyping import Bool, Float64, Int32, Int64
 
 from fmjax.model.channels import Channel
 from fmjax.model.problem import Problem
@@ -53,14 +53,15 @@ class _Restorer:
         self.recovered = self.reception.protected & self.harmed
 
     def abroad(self, channel: Channel, points: slice) -> Effects:
-        services = np.unique(channel.point_service)
-        wants = channel.point_service[:, None] == services
-        harm = channel.point_nuisance @ (wants & self.harmed[points, None]).astype(float)
+        services, firsts = np.unique(channel.point_service, return_index=True)
+        harm = np.add.reduceat(channel.point_nuisance * self.harmed[points], firsts, axis=1)
         at_risk = np.flatnonzero(self.recovered[points])  # a point protected today survives any restoring
         interference = self.reception.point_interference[points][at_risk]
         interference = interference + self._rise(channel, channel.point_nuisance, at_risk)
         lost = interference > channel.point_wanted[at_risk] * TIE
-        lost_rows, lost_people = self._tally(lost, wants[at_risk], channel.point_pixel[at_risk])
+        lost_rows, lost_people = self._tally(
+            lost, services, channel.point_service[at_risk], channel.point_pixel[at_risk]
+        )
         return self._links(channel, services, harm, lost_rows, 0 * harm, lost_people, 0 * harm)
 
     def at_home(self, channel: Channel, pairs: slice) -> Effects:
@@ -71,13 +72,13 @@ class _Restorer:
         interference = interference + self._rise(channel, channel.pair_nuisance, at_risk)
         lost = interference > self.reception.pair_wanted[pairs][at_risk] * TIE
         lost[channel.servers] = np.where(takes_over[:, at_risk], ~covers[:, at_risk], lost[channel.servers])
-        wants = self.reception.pair_server[pairs][at_risk, None] == services
-        lost_rows, lost_people = self._tally(lost, wants, channel.pair_pixel[at_risk])
+        server = self.reception.pair_server[pairs][at_risk]
+        lost_rows, lost_people = self._tally(lost, services, server, channel.pair_pixel[at_risk])
 
         # More power wins pairs for nobody but the station that gets it.
         won, own = takes_over & covers & ~covered, (channel.servers, np.arange(len(services)))
         won_rows, won_people = np.zeros_like(lost_rows), np.zeros_like(lost_rows)
-        won_rows[own], won_people[own] = won.sum(axis=1), won @ self.people[channel.pair_pixel]
+        won_rows[own], won_people[own] = won.sum(axis=1), (won * self.people[channel.pair_pixel]).sum(axis=1)
         return self._links(channel, services, 0 * lost_rows, lost_rows, won_rows, lost_people, won_people)
 
     def _as_server(
@@ -99,9 +100,17 @@ class _Restorer:
         return (1 - self.power[channel.transmitters, None]) * nuisance.take(rows, axis=1)
 
     def _tally(
-        self, lost: Bool[np.ndarray, "near rows"], wants: Bool[np.ndarray, "rows services"], pixel: np.ndarray
-    ) -> tuple[Float64[np.ndarray, "near services"], Float64[np.ndarray, "near services"]]:
-        return lost @ wants.astype(float), lost @ (wants * self.people[pixel, None])
+        self,
+        lost: Bool[np.ndarray, "near rows"],
+        services: Int64[np.ndarray, " services"],
+        service: Int64[np.ndarray, " rows"],
+        pixel: Int32[np.ndarray, " rows"],
+    ) -> list[Float64[np.ndarray, "near services"]]:
+        """Rows and people lost, by station and service. A matrix product would stall in BLAS on a busy machine."""
+        (near, row), shape = np.nonzero(lost), (len(lost), len(services))
+        link = near * len(services) + np.searchsorted(services, service)[row]
+        weights = np.ones(len(row)), self.people[pixel[row]]
+        return [np.bincount(link, weight, np.prod(shape)).astype(float).reshape(shape) for weight in weights]
 
     def _links(
         self, channel: Channel, services: Int64[np.ndarray, " services"], *sums: Float64[np.ndarray, "near services"]

@@ -92,9 +92,9 @@ def _bars(labels: tuple[str, ...], counts: pd.Series, colour: str | tuple[str, .
 
 def _bar_figure(traces: list[Figure], counted: str, bars: int) -> Figure:
     layout = {
-        "height": max(210, 90 + 20 * bars),
+        "height": max(180, 80 + 22 * bars),
         "margin": {"r": 55},
-        "xaxis": _axis(counted) | {"rangemode": "tozero"},
+        "xaxis": _axis(counted) | {"rangemode": "tozero", "showgrid": False, "showticklabels": False},
         "yaxis": {"type": "category", "autorange": "reversed", "fixedrange": True, "ticklabelstandoff": 6},
     }
     return {"data": traces, "layout": layout}

@@ -1,5 +1,6 @@
 """A run's `report.html`, from its summary and its tables."""
 
+import shlex
 from collections.abc import Mapping
 from typing import Any
 
@@ -45,6 +46,7 @@ def render_report(summary: Mapping[str, Any], tables: Tables) -> str:
         cuts={"median_db": cut_db.median(), "deepest_db": cut_db.max()},
         losers={"all": len(losers), "left_with_nothing": int((losers["served_after"] == 0).sum())},
         causes=tables["remaining"][list(_CAUSES)].sum().to_dict(),
+        scenario_key=shlex.quote(f"scenario={settings.get('scenario', 'FOLDER')}"),
         has_map=maps is not None,
         unplaced_pixels=int(pixels[["latitude", "longitude"]].isna().any(axis=1).sum()),
         settings={key: _setting_text(value) for key, value in settings.items() if value not in (None, [])},

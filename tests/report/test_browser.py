@@ -10,10 +10,7 @@ CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 MAPS = ("before", "after", "difference")
 
-pytestmark = [
-    pytest.mark.skipif(CHROMIUM is None, reason="no Chromium on PATH"),
-    pytest.mark.xdist_group("browser"),
-]
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="no Chromium on PATH")
 playwright = pytest.importorskip("playwright.sync_api")
 
 
@@ -109,13 +106,10 @@ def test_zooming_one_map_zooms_all_and_keeps_the_scale_true(page):
 
 
 def test_search_filters_and_headings_sort(page, awkward_run):
-    search = page.locator("#stations-table input")
-    search.fill("радио")
-    assert column(page, "stations-table", 1) == []  # it is a foreign station
-    page.fill("#foreign-table input", "zurich nord")
-    assert column(page, "foreign-table", 2) == ['Zürich "Nord"']
+    for typed, found in (("радио", ["Радио 1"]), ("nord zurich", ['Zürich "Nord"']), ("nowhere", [])):
+        page.fill("#foreign-table input", typed)
+        assert column(page, "foreign-table", 2) == found
     page.fill("#foreign-table input", "")
-    search.fill("")
     page.click("#stations-table >> text=Show more")
     frequencies = sorted(awkward_run[0].plan["frequency_mhz"])
     for expected in (frequencies[::-1], frequencies):

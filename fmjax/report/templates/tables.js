@@ -22,7 +22,8 @@ function cellText(column, row) {
   const value = column.values[row];
   if (value === null) return "";
   if (!column.numeric) return String(value);
-  return column.key.endsWith("_mhz") && Number.isInteger(value) ? value.toFixed(1) : formatNumber(value);
+  const oneDecimal = /_dbw$|_dbuvm$/.test(column.key) || (column.key.endsWith("_mhz") && Number.isInteger(value));
+  return oneDecimal ? value.toFixed(1) : formatNumber(value);
 }
 
 // So that "zurich" finds "Zürich".
@@ -63,7 +64,7 @@ function drawTable(box, { columns, links = [], groups, file, empty = "Nothing to
     const shown = found.slice(0, limit);
     body.replaceChildren(...shown.map((row) => element("tr", {}, ...columns.map((column) => cell(column, row)))));
     const matching = words.length ? ` that match “${search.value.trim()}”` : "";
-    count.textContent = `${formatNumber(shown.length)} of ${formatNumber(found.length)} rows${matching}.`;
+    count.textContent = `Rows${matching}: ${formatNumber(shown.length)} of ${formatNumber(found.length)}.`;
     if (file) count.append(` All are in ${file}.`);
     more.hidden = shown.length === found.length;
     fewer.hidden = shown.length <= FIRST_ROWS;
