@@ -150,7 +150,7 @@ def _histogram(size: int, index: Int32[Array, "tiles rows"], values: TileValues)
         # The condition always holds. It stops XLA from fusing the flattening into the loops that make its operands,
         # which would then run unvectorised.
         return jax.lax.cond(
-            index[(0,) * index.ndim] >= 0, scatter, lambda *_: jnp.zeros(size, values.dtype), index, values
+            index[(slice(1),) * index.ndim].sum() >= 0, scatter, lambda *_: jnp.zeros(size, values.dtype), index, values
         )
 
     # Under vmap XLA would scatter by pairs of indices, which is several times slower than one longer histogram.

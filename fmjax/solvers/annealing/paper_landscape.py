@@ -3,14 +3,15 @@
 from typing import NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float64, Int32
+from jaxtyping import Array, Bool, Float64, Int32
 
 from fmjax.model.channels import Channel, map_on_threads
 from fmjax.model.objectives import PaperObjective
 from fmjax.model.problem import Problem
-from fmjax.model.settings import power_factor
+from fmjax.model.settings import TIE, power_factor
 from fmjax.solvers.annealing.landscape import (
     Landscape,
     Levels,
@@ -23,6 +24,33 @@ from fmjax.solvers.annealing.landscape import (
 )
 from fmjax.solvers.annealing.steps import Step
 from fmjax.solvers.annealing.tiles import Block, Tiling, build_tiling, cut_into_strips, stack_padded
+
+_TINY = 1e-200
+
+
+class _Strongest(NamedTuple):
+    """The strongest server of each row, among those considered."""
+
+    received: TileValues
+    due: TileValues  # that, plus its own nuisance
+    place: Int32[Array, "step_tiles strip_rows"]
+
+
+class _Contest(NamedTuple):
+    """A mover against the strongest of the other servers. Where it is no server, it simply never wins."""
+
+    wanted: TileValues
+    nuisance: TileValues
+    wins_tie: Bool[Array, "step_tiles strip_rows"]
+    rival: _Strongest
+
+    def serves(self, power: TileValues) -> Bool[Array, "step_tiles strip_rows"]:
+        received = self.wanted * power
+        return (received > self.rival.received) | self.wins_tie & (received == self.rival.received)
+
+    def share(self, power: TileValues) -> TileValues:
+        """The mover's term and the joint term together."""
+        return jnp.where(self.serves(power), self.wanted * power, self.rival.due - self.nuisance * power)
 
 
 class PaperLandscape(Landscape):
@@ -43,27 +71,17 @@ class PaperLandscape(Landscape):
         return self.worth * jnp.maximum(-margins, 0)
 
     def joint_term(self, levels: Levels) -> Margins:
-        return _strongest(self.server_wanted, self.server_nuisance, take(self.power, take(levels, self.server)))[1]
+        strips = jnp.arange(len(self.server), dtype=jnp.int32)
+        return self._strongest(strips, take(self.power, take(levels, self.server))).due
 
     def price_all(self, margins: Margins, levels: Levels, step: Step) -> Float64[Array, "movers levels"]:
         contested, linear = self._split(step)
-        every_power = jnp.broadcast_to(self.power, (len(contested.tile), len(self.power)))
-        price = self._price_at(margins, contested, self._contested_change(levels, contested, every_power))
-
-        nuisance, worth = -take(self.coefficients, linear.tile), take(self.worth, linear.strip)
-        # A row that fails even without the mover only adds a constant, which would swamp the rest.
-        room = jnp.maximum(
-            take(margins, linear.strip) + nuisance * self.tile_power(linear, take(levels, step.movers)), 0
-        )
-        end = self.first_level_below(room / jnp.maximum(nuisance, 1e-300))
-        return (
-            price
-            + self.power * self.sum_until(linear, end, worth * nuisance)
-            - self.sum_until(linear, end, worth * room)
-        )
+        return self._price_linear(margins, levels, linear) + self._price_contested(margins, levels, contested)
 
     def price_one(self, margins: Margins, levels: Levels, step: Step, target: MoverLevels) -> Float64[Array, " movers"]:
-        return self._price_at(margins, step, self._change(levels, step, target)[:, None])[:, 0]
+        before = take(margins, step.strip)
+        missing = jnp.maximum(-before - self._change(levels, step, target), 0) - jnp.maximum(-before, 0)
+        return add_at(jnp.zeros(len(target)), step.slot, (missing * take(self.worth, step.strip)).sum(axis=1))
 
     def move(self, margins: Margins, levels: Levels, step: Step, target: MoverLevels) -> Margins:
         return add_at(margins, step.strip, self._change(levels, step, target))
@@ -73,53 +91,65 @@ class PaperLandscape(Landscape):
         return head, Step(step.movers, *(part[self.contested_tiles :] for part in step[1:]))
 
     def _change(self, levels: Levels, step: Step, target: MoverLevels) -> TileValues:
-        contested, linear = self._split(step)
-        on_contested = self._contested_change(levels, contested, self.tile_power(contested, target))[:, 0]
-        return jnp.concatenate([on_contested, self.term_change(linear, take(levels, step.movers), target)])
+        (contested, linear), source = self._split(step), take(levels, step.movers)
+        share = self._contest(levels, contested).share
+        on_contested = share(self.tile_power(contested, target)) - share(self.tile_power(contested, source))
+        return jnp.concatenate([on_contested, self.term_change(linear, source, target)])
 
-    def _contested_change(
-        self, levels: Levels, step: Step, power: Float64[Array, "tiles options"]
-    ) -> Float64[Array, "tiles options strip_rows"]:
-        """How the margins change at each of some powers of the mover, which may win or lose the rows."""
-        server, wanted = take(self.server, step.strip), take(self.server_wanted, step.strip)
+    def _price_linear(self, margins: Margins, levels: Levels, step: Step) -> Float64[Array, "movers levels"]:
+        """A row costs nuisance * power - room at the levels before the one where that reaches zero."""
+        nuisance, worth = -take(self.coefficients, step.tile), take(self.worth, step.strip)
+        # A row that fails even without the mover only adds a constant, which would swamp the rest.
+        room = jnp.maximum(take(margins, step.strip) + nuisance * self.tile_power(step, take(levels, step.movers)), 0)
+        end = self.first_level_below(room / jnp.maximum(nuisance, _TINY))
+        return self.power * self.sum_until(step, end, worth * nuisance) - self.sum_until(step, end, worth * room)
+
+    def _price_contested(self, margins: Margins, levels: Levels, step: Step) -> Float64[Array, "movers levels"]:
+        """As the mover is cut, a row may hold, fail with the mover serving, fail with the rival, and hold again."""
+        contest, worth = self._contest(levels, step), take(self.worth, step.strip)
+        wanted, nuisance, _, rival = contest
+        others = contest.share(self.tile_power(step, take(levels, step.movers))) - take(margins, step.strip)
+        # Servers often tie exactly, so the level next to the handover is put to the exact test.
+        near = self.first_level_below(TIE * (rival.received + _TINY) / jnp.maximum(wanted, _TINY))
+        handover = near + contest.serves(take(jnp.append(self.power, 0.0), near)).astype(jnp.int32)
+        handover = jnp.minimum(handover, len(self.power))
+        fails = jnp.minimum(self.first_level_below(others / jnp.maximum(wanted, _TINY)), handover)
+        holds = jnp.maximum(self.first_level_below((rival.due - others) / jnp.maximum(nuisance, _TINY)), handover)
+
+        def summed(while_serving: TileValues, after: TileValues) -> Float64[Array, "movers levels"]:
+            ends = (fails, -while_serving), (handover, while_serving - after), (holds, after)
+            return sum((self.sum_until(step, end, worth * values) for end, values in ends), jnp.zeros(()))
+
+        return summed(others, others - rival.due) + self.power * summed(-wanted, nuisance)
+
+    def _contest(self, levels: Levels, step: Step) -> _Contest:
+        server = take(self.server, step.strip)
         is_mover = server == take(step.movers, step.slot)[:, None]
-        rival_power = jnp.where(is_mover, 0, take(self.power, take(levels, server)))
-        rival, rival_due, rival_place = _strongest(wanted, take(self.server_nuisance, step.strip), rival_power)
+        rival = self._strongest(step.strip, jnp.where(is_mover, 0, take(self.power, take(levels, server))))
         place = is_mover.argmax(axis=1).astype(jnp.int32)
-        own = jnp.where(is_mover.any(axis=1)[:, None], wanted[jnp.arange(len(place)), place], 0)[:, None]
-        coefficients = take(self.coefficients, step.tile)[:, None]
+        wanted = jnp.where(is_mover.any(axis=1)[:, None], self._wanted(step.strip, place), 0)
+        return _Contest(
+            wanted, -take(self.coefficients, step.tile), (wanted > 0) & (place[:, None] < rival.place), rival
+        )
 
-        def share(power: Float64[Array, "tiles options 1"]) -> Float64[Array, "tiles options strip_rows"]:
-            received = own * power
-            wins_tie = (own > 0) & (place[:, None] < rival_place)[:, None]
-            serves = (received > rival[:, None]) | wins_tie & (received == rival[:, None])
-            return jnp.where(serves, received, rival_due[:, None] + coefficients * power)
+    def _wanted(self, strip: Int32[Array, " tiles"], place: Int32[Array, " tiles"] | int) -> TileValues:
+        _, servers, strip_rows = self.server_wanted.shape
+        return take(self.server_wanted.reshape(-1, strip_rows), strip * servers + place)
 
-        return share(power[:, :, None]) - share(self.tile_power(step, take(levels, step.movers))[:, None])
+    def _strongest(self, strip: Int32[Array, " tiles"], power: Float64[Array, "tiles servers"]) -> _Strongest:
+        _, servers, strip_rows = self.server_wanted.shape
 
-    def _price_at(
-        self, margins: Margins, step: Step, change: Float64[Array, "tiles options strip_rows"]
-    ) -> Float64[Array, "movers options"]:
-        before = take(margins, step.strip)[:, None]
-        missing = jnp.maximum(-before - change, 0) - jnp.maximum(-before, 0)
-        cost = jnp.einsum("tor,tr->to", missing, take(self.worth, step.strip))
-        return add_at(jnp.zeros((len(step.movers), change.shape[1])), step.slot, cost)
+        def challenge(place: Int32[Array, ""], so_far: tuple[Array, Array]) -> tuple[Array, Array]:
+            received = self._wanted(strip, place) * power[:, place, None]
+            return jnp.maximum(received, so_far[0]), jnp.where(received > so_far[0], place, so_far[1])
 
-
-def _strongest(
-    wanted: Float64[Array, "strips servers rows"],
-    nuisance: Float64[Array, "strips servers rows"],
-    power: Float64[Array, "strips servers"],
-) -> tuple[Float64[Array, "strips rows"], Float64[Array, "strips rows"], Int32[Array, "strips rows"]]:
-    """The strongest server's power, that plus its own nuisance, and its place among the servers."""
-    best = due = jnp.zeros_like(wanted[:, 0])
-    place = jnp.zeros(best.shape, jnp.int32)
-    for index in range(wanted.shape[1]):
-        received = wanted[:, index] * power[:, index, None]
-        wins = received > best
-        due = jnp.where(wins, received + nuisance[:, index] * power[:, index, None], due)
-        best, place = jnp.where(wins, received, best), jnp.where(wins, index, place)
-    return best, due, place
+        shape = len(strip), strip_rows
+        received, place = jax.lax.fori_loop(
+            jnp.int32(0), jnp.int32(servers), challenge, (jnp.zeros(shape), jnp.zeros(shape, jnp.int32))
+        )
+        entry = (strip[:, None] * servers + place).astype(jnp.int64) * strip_rows + jnp.arange(strip_rows)
+        nuisance = take(self.server_nuisance.ravel(), entry) * jnp.take_along_axis(power, place, axis=1)
+        return _Strongest(received, received + nuisance, place)
 
 
 class _Rows(NamedTuple):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import jax
 import numpy as np
-from jaxtyping import Int64
+from jaxtyping import Float64, Int64
 
 from fmjax.errors import InputError
 from fmjax.model.objectives import CoverageObjective, Objective, PaperObjective
@@ -48,12 +48,7 @@ def build_workspace(problem: Problem, objective: Objective) -> Workspace:
     movable = np.flatnonzero(problem.deepest_level)
     if isinstance(objective, CoverageObjective):
         landscape, tiling = build_coverage_landscape(problem, objective)
-        cold = 0.06 * _least(
-            objective.foreign, objective.home, objective.loss, 2 * objective.station, 10 * objective.power
-        )
-        worth = np.asarray(landscape.worth)[landscape.worth > 0]
-        # The geometric mean, so that one prohibitive weight does not set the scale for all.
-        hot = 0.4 * len(worth) / len(movable) * math.exp(np.log(worth).mean()) if len(worth) else 0
+        hot, cold = coverage_temperatures(objective, np.asarray(landscape.worth), len(movable))
     elif isinstance(objective, PaperObjective):
         landscape, tiling = build_paper_landscape(problem, objective)
         min_power = problem.protection.min_power
@@ -69,6 +64,18 @@ def build_workspace(problem: Problem, objective: Objective) -> Workspace:
         landscape = dataclasses.replace(landscape, contested_tiles=packer.contested_tiles)
     deepest_level = np.isfinite(landscape.level_cost).sum(axis=1) - 1
     return Workspace(landscape, packer, deepest_level, max(hot, 10 * cold), cold)
+
+
+def coverage_temperatures(
+    objective: CoverageObjective, worth: Float64[np.ndarray, " *rows"], movable: int
+) -> tuple[float, float]:
+    """The first and last temperature, from the worth of the open rows and the number of transmitters that can move."""
+    worth = worth[worth > 0]
+    # The geometric mean, so that one prohibitive weight does not set the scale for all.
+    hot = 0.4 * len(worth) / movable * math.exp(np.log(worth).mean()) if len(worth) else 0.0
+    return hot, 0.06 * _least(
+        objective.foreign, objective.home, objective.loss, 2 * objective.station, 10 * objective.power
+    )
 
 
 def _least(*weights: float) -> float:

@@ -1,0 +1,162 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from fmjax import (
+    ClusteredAnnealing,
+    CoverageObjective,
+    FullAnnealing,
+    InputError,
+    Limits,
+    PaperObjective,
+    Problem,
+    load_protection,
+)
+from fmjax.solvers import base, devices
+from fmjax.solvers.annealing import ensemble, search
+from fmjax.solvers.base import Hooks, Interrupted, run_solver
+from tests.borders import costs, every_plan, random_plan, random_problem, scenario_from
+
+COVERAGE = CoverageObjective()
+QUICK = {"replicas": 2, "sweeps": 10, "top_k": 1}
+
+
+class Memory:
+    def __init__(self, *saved):
+        self.saved = list(saved)
+
+    def save(self, state):
+        self.saved.append(state)
+
+    def restore(self):
+        return self.saved[-1] if self.saved else None
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return random_problem(0, home=40, foreign=16, pixels=80, span_khz=2000)
+
+
+@pytest.mark.parametrize(
+    ("seed", "objective", "move"),
+    [
+        (6, COVERAGE, "heat_bath"),
+        (1, CoverageObjective(count="people"), "heat_bath"),
+        (2, COVERAGE, "metropolis"),
+        (3, PaperObjective(1, 0.01, 1e6), "heat_bath"),
+        (4, PaperObjective(), "metropolis"),
+    ],
+)
+def test_both_solvers_find_the_optimum_of_tiny_cases(seed, objective, move):
+    problem = random_problem(seed, Limits(60, 15), home=5)
+    least = costs(problem, objective, every_plan(problem)).min()
+    assert least < objective.exact(problem, np.zeros(problem.transmitter_count))
+    for solver in (ClusteredAnnealing, FullAnnealing):
+        assert run_solver(solver(replicas=2, move=move), problem, objective).objective == pytest.approx(least)
+
+
+def test_a_stage_moves_only_its_own_transmitters(problem):
+    solver, store = ClusteredAnnealing(polish=False, **QUICK), Memory()
+    start_db = random_plan(problem, 0)
+    solution = run_solver(solver, problem, COVERAGE, start_db=start_db, hooks=Hooks(store=store))
+    stages = [stage for stage in solver.stages(problem) if len(stage.members)]
+    assert len(stages) > 5
+    assert [stage["name"] for stage in solution.details["stages"]] == [stage.name for stage in stages]
+    assert stages[-1].name == "refinement"
+    assert sorted(np.concatenate([stage.members for stage in stages])) == np.flatnonzero(problem.deepest_level).tolist()
+
+    before, stage = start_db, 0
+    for state in store.saved:
+        plans = state["plans"][:, : len(before)]
+        assert set(np.nonzero(plans != before)[1]) <= set(stages[stage].members)
+        if state["stage"] > stage:
+            assert state["best_cost"] == pytest.approx(COVERAGE.exact(problem, plans[0]))
+            assert state["best_cost"] <= COVERAGE.exact(problem, before) + 1e-9
+            before, stage = plans[0], stage + 1
+    assert stage == len(stages)
+    assert solution.objective < COVERAGE.exact(problem, start_db)
+
+
+def test_many_clusters_share_one_compilation(problem, monkeypatch):
+    traces, run_round = [], ensemble._run_round
+    monkeypatch.setattr(ensemble, "_run_round", lambda *arguments: traces.append(1) or run_round(*arguments))
+    ensemble.round_program.cache_clear()
+    details = run_solver(ClusteredAnnealing(**QUICK), problem, COVERAGE).details
+    assert (len(details["stages"]) > 5, len(traces)) == (True, 1)
+    assert 0 < details["swap_rate"] < 1
+
+
+def test_resuming_from_any_save_repeats_the_unbroken_run(problem):
+    solver, store = ClusteredAnnealing(polish_cycles=3, **QUICK), Memory()
+    unbroken = run_solver(solver, problem, COVERAGE, hooks=Hooks(store=store))
+    for state in store.saved:
+        resumed = run_solver(solver, problem, COVERAGE, hooks=Hooks(store=Memory(state)))
+        assert resumed.reduction_db.tolist() == unbroken.reduction_db.tolist()
+        assert resumed.details["moves"] == unbroken.details["moves"]
+        assert [step.objective for step in resumed.history] == [step.objective for step in unbroken.history]
+
+
+def test_a_stop_saves_first(problem):
+    store = Memory()
+    with pytest.raises(Interrupted):
+        run_solver(ClusteredAnnealing(**QUICK), problem, COVERAGE, hooks=Hooks(store=store, should_stop=lambda: True))
+    assert [state["rounds"] for state in store.saved] == [1]
+
+
+def test_a_checkpoint_keeps_its_replicas_on_another_machine(problem, monkeypatch):
+    solver, store = FullAnnealing(sweeps=10, polish_cycles=2), Memory()
+    monkeypatch.setattr(devices, "_cpu_cores", lambda: 2)
+    unbroken = run_solver(solver, problem, COVERAGE, hooks=Hooks(store=store))
+    monkeypatch.setattr(devices, "_cpu_cores", lambda: 8)
+    resumed = run_solver(solver, problem, COVERAGE, hooks=Hooks(store=Memory(store.saved[0])))
+    assert (resumed.details["replicas"], resumed.reduction_db.tolist()) == (2, unbroken.reduction_db.tolist())
+
+
+@pytest.mark.parametrize("polish", [True, False])
+def test_the_schedule_fits_a_time_limit(problem, polish, monkeypatch):
+    """On a clock of the test's own, on which a sweep takes a second and a round half a second more."""
+    now, run = [0.0], ensemble.Ensemble._run
+
+    def slow_run(self, pairing, pair, temperatures, sweeps, exchanges):
+        now[0] += sweeps + 0.5
+        return run(self, pairing, pair, temperatures, sweeps, exchanges)
+
+    monkeypatch.setattr(ensemble.Ensemble, "_run", slow_run)
+    monkeypatch.setattr(search.time, "perf_counter", lambda: now[0])
+    monkeypatch.setattr(base.Task, "seconds", property(lambda task: now[0]))
+    for limit in (20, 100, 400):
+        now[0] = 0.0
+        details = run_solver(FullAnnealing(replicas=2, time_limit_s=limit, polish=polish), problem, COVERAGE).details
+        assert limit - 16 < details["seconds"] <= limit
+        assert "note" not in details
+    now[0] = 0.0
+    hurried = run_solver(FullAnnealing(replicas=2, time_limit_s=2.5, polish=polish), problem, COVERAGE)
+    assert "time limit" in hurried.details["note"]
+    assert hurried.objective < hurried.history[0].objective
+
+
+@pytest.mark.parametrize(
+    ("objective", "abroad"), list(itertools.product([COVERAGE, PaperObjective()], [[70], [np.nan]]))
+)
+def test_nothing_to_fix_cuts_nothing(objective, abroad):
+    scenario = scenario_from({"country": ["H", "F"], "frequency_mhz": [100, 100]}, {"country": ["F"]}, [[0], abroad])
+    problem = Problem(scenario, load_protection(), Limits())
+    solution = run_solver(ClusteredAnnealing(polish_cycles=1, **QUICK), problem, objective)
+    assert solution.reduction_db.tolist() == [0, 0]
+
+
+def test_free_cuts_are_not_made_without_need(problem):
+    objective = CoverageObjective(power=0, station=0)
+    solution = run_solver(FullAnnealing(polish_cycles=3, **QUICK), problem, objective)
+    cut = np.flatnonzero(solution.reduction_db)
+    eased = solution.reduction_db - np.eye(problem.transmitter_count)[cut]
+    assert np.mean([objective.exact(problem, plan) > solution.objective for plan in eased]) > 0.8
+
+
+@pytest.mark.parametrize(
+    "settings", [{"replicas": 0}, {"sweeps": -1}, {"t_start": 0.0}, {"t_start": 1.0, "t_end": 2.0}, {"move": "jump"}]
+)
+def test_impossible_settings_are_named(settings):
+    with pytest.raises(InputError, match=f"solver.{next(iter(settings))}"):
+        ClusteredAnnealing(**settings)

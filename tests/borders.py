@@ -1,0 +1,72 @@
+"""Small random borders that hold the model's awkward cases, and brute force over their plans."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+
+from fmjax import Limits, Problem, load_protection
+from fmjax.scenario.scenario import Fields, Scenario
+
+
+def scenario_from(transmitters, pixels, field_dbuvm, tropo_dbuvm=None):
+    """Home is H. Fields are a transmitters-by-pixels table, with NaN for no signal."""
+    defaults = {"name": "", "controllable": True, "max_reduction_db": np.nan}
+    place = {"latitude": np.nan, "longitude": np.nan}
+    transmitters = pd.DataFrame(defaults | place | {"erp_dbw": np.nan, "height_m": np.nan} | transmitters)
+    pixels = pd.DataFrame(place | pixels)
+    transmitters["id"], pixels["id"] = [f"T{row}" for row in transmitters.index], [f"P{row}" for row in pixels.index]
+    field_dbuvm = np.array(field_dbuvm, float)
+    heard = ~np.isnan(field_dbuvm)
+    fields = Fields(
+        np.append(0, heard.sum(axis=1).cumsum()),
+        heard.nonzero()[1].astype(np.int32),
+        field_dbuvm[heard],
+        None if tropo_dbuvm is None else np.array(tropo_dbuvm, float)[heard],
+    )
+    return Scenario("test", "H", transmitters, pixels, fields)
+
+
+def random_scenario(seed, home=7, foreign=4, pixels=24, span_khz=500):
+    """Two neighbours, offsets off the raster, locks, limits, gaps, and whole dB so that fields often tie."""
+    random = np.random.default_rng(seed)
+    count, shape = home + foreign, (home + foreign, pixels)
+    country = random.permutation(["H"] * home + ["F", "NA"] * (foreign // 2))
+    pixel_country = np.resize(["H", "F", "H", "NA"], pixels)
+    offsets_khz = [0, 0, 0, 30, 100, 100, *range(200, span_khz + 1, 100)]
+    transmitters = {
+        "country": country,
+        "frequency_mhz": 100 + random.choice(offsets_khz, count) / 1000,
+        "controllable": random.random(count) > 0.12,
+        "max_reduction_db": np.where(random.random(count) < 0.2, random.uniform(0, 35, count), np.nan),
+    }
+    strong = (country[:, None] == pixel_country) & (random.random(shape) < 0.35)
+    field = np.where(strong, random.uniform(52, 105, shape), random.uniform(-25, 45, shape)).round()
+    field[random.random(shape) < 0.2] = np.nan
+    tropo = np.where(random.random(shape) < 0.8, field + random.integers(0, 14, shape), np.nan) if seed % 2 else None
+    return scenario_from(
+        transmitters, {"country": pixel_country, "population": random.integers(0, 99, pixels)}, field, tropo
+    )
+
+
+def random_problem(seed, limits=None, **sizes):
+    """By default cuts are deep enough for servers to change."""
+    protection = load_protection(
+        "mono" if seed % 5 == 4 else "stereo",
+        foreign_at_home=seed % 3 != 2,
+        max_offset_khz=400 if seed % 4 == 3 else 200,
+    )
+    return Problem(random_scenario(seed, **sizes), protection, limits or Limits(60, 1))
+
+
+def random_plan(problem, seed):
+    return problem.limits.levels_db[np.random.default_rng(seed).integers(0, problem.deepest_level + 1)]
+
+
+def every_plan(problem):
+    """The levels of every allowed plan."""
+    return np.array(list(itertools.product(*(range(deepest + 1) for deepest in problem.deepest_level))))
+
+
+def costs(problem, objective, plans):
+    return np.array([objective.exact(problem, problem.limits.levels_db[plan]) for plan in plans])
