@@ -16,14 +16,14 @@ def parse_degrees(text: str, hemispheres: str) -> float:
     `hemispheres` is "NS" or "EW". Raises ValueError, saying why, for anything else.
     """
     body, letter = _split_hemisphere(text)
-    if letter and letter not in hemispheres:
-        raise ValueError(f"has {letter} where {' or '.join(hemispheres)} belongs: are latitude and longitude swapped?")
-    if letter and body.startswith("-"):
-        raise ValueError("has both a minus sign and a hemisphere. Keep one.")
     digits = body.removeprefix("-").removeprefix("+").strip()
     match = (letter and _PACKED.fullmatch(digits)) or _PARTS.fullmatch(digits)
     if not match:
         raise ValueError("is not a coordinate. Write it as 45.5, -73.25 or 45°30'00\"N.")
+    if letter and letter not in hemispheres:
+        raise ValueError(f"has {letter} where {' or '.join(hemispheres)} belongs: are latitude and longitude swapped?")
+    if letter and body.startswith("-"):
+        raise ValueError("has both a minus sign and a hemisphere. Keep one.")
     parts = [part for part in match.groups() if part]
     if any("." in part for part in parts[:-1]) or any(float(part) > 60 for part in parts[1:]):
         raise ValueError("has impossible minutes or seconds. Correct it.")

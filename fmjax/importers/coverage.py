@@ -78,7 +78,7 @@ def sample_rasters(
             other = tropo[transmitter]
             tropo_dbuvm = other.sample(points, nodata) if other else np.full(len(points), np.nan)
             waiting[-1].append(tropo_dbuvm[heard])
-            tropo_alone += np.count_nonzero(np.isnan(field_dbuvm) & ~np.isnan(tropo_dbuvm))
+            tropo_alone += int(np.count_nonzero(np.isnan(field_dbuvm) & ~np.isnan(tropo_dbuvm)))
         silent += [] if len(heard) else [raster.path.name]
         strongest_dbuvm, count = field_dbuvm[heard].max(initial=strongest_dbuvm), count + len(heard)
         on_progress((transmitter + 1) / len(steady))

@@ -1,8 +1,8 @@
 """From a planner's tables or rasters to a scenario folder."""
 
 import hashlib
-from collections.abc import Callable, Iterable
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from fmjax.importers.pixels import Area, grid_pixels, table_pixels
 from fmjax.importers.population import read_population
 from fmjax.importers.raster_pixels import raster_pixels
 from fmjax.importers.rasters import Points, Raster, open_raster
-from fmjax.importers.recipe import file_record, is_made_already
+from fmjax.importers.recipe import file_record, is_made_already, recipe_of
 from fmjax.scenario.fields import FieldBatch, batches_of, read_fields
 from fmjax.scenario.size_limits import check_memory, check_size
 from fmjax.scenario.tables import complete_transmitters, read_pixels, read_with_ids, reconcile, resolve_home
@@ -160,19 +160,15 @@ def _check_room(rasters: list[Raster], pixels: pd.DataFrame, nodata: float | Non
 
 
 def _recipe(source: Import, steady: list[Raster], tropo: list[Raster | None] | None) -> dict[str, Any]:
-    settings = {key.name: getattr(source, key.name) for key in fields(Import)}
-    settings |= {key: file_record(settings[key]) for key in _FILE_KEYS if settings[key]}
-    for key, rasters in (("rasters", steady), ("tropo_rasters", tropo)):
-        records = [f"{file_record(raster.path)} {raster.grid}" for raster in rasters or () if raster]
-        digest = hashlib.sha256("\n".join(records).encode()).hexdigest()[:16]
-        settings[key] = f"{len(records)} files (sha256 {digest})" if records else None
-    settings["nodata"] = None if source.nodata is None else str(source.nodata)  # NaN does not equal itself
-    return _given(settings | {"tables": asdict(source.tables)})
+    nodata = None if source.nodata is None else str(source.nodata)  # NaN does not equal itself
+    return recipe_of(Import, source, _FILE_KEYS, rasters=_record(steady), tropo_rasters=_record(tropo), nodata=nodata)
 
 
-def _given(settings: dict[str, Any]) -> dict[str, Any]:
-    nested = {key: _given(value) if isinstance(value, dict) else value for key, value in settings.items()}
-    return {key: value for key, value in nested.items() if value not in (None, False, {})}
+def _record(rasters: Sequence[Raster | None] | None) -> str | None:
+    """One hash of many rasters. The grid counts too, since it may come from a file beside the raster."""
+    records = [f"{file_record(raster.path)} {raster.grid}" for raster in rasters or () if raster]
+    digest = hashlib.sha256("\n".join(records).encode()).hexdigest()[:16]
+    return f"{len(records)} files (sha256 {digest})" if records else None
 
 
 def _by_country(table: pd.DataFrame) -> str:

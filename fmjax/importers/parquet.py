@@ -12,13 +12,15 @@ from fmjax.importers.options import TableOptions
 from fmjax.importers.origin import Origin
 from fmjax.scenario.schema import Schema
 
+_DAMAGE = (pa.ArrowException, OSError, KeyError, UnicodeError)
+
 
 def open_parquet(origin: Origin, schema: Schema, options: TableOptions) -> Source:
     """Open a Parquet file. Its rows count from 1, since it has no header row."""
     try:
         with pq.ParquetFile(origin.path) as file:
             names, rows = file.schema_arrow.names, file.metadata.num_rows
-    except (pa.ArrowException, OSError) as error:
+    except _DAMAGE as error:
         raise _damaged(origin, error) from None
     headings = match_headings(names, schema, options, origin)
     return Source(headings, rows, _batches(origin, [names[heading.position] for heading in headings], headings))
@@ -31,9 +33,10 @@ def _batches(origin: Origin, names: list[str], headings: Sequence[Heading]) -> G
         with pq.ParquetFile(origin.path, read_dictionary=text, pre_buffer=False) as file:
             for group in range(file.num_row_groups):
                 for batch in file.iter_batches(BATCH_ROWS, [group], names, use_threads=False):
+                    batch.validate(full=True)
                     yield Cells(range(done + 1, done + 1 + len(batch)), [batch.column(name) for name in names])
                     done += len(batch)
-    except (pa.ArrowException, OSError, KeyError) as error:
+    except _DAMAGE as error:
         raise _damaged(origin, error) from None
 
 

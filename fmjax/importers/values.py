@@ -46,11 +46,13 @@ class ColumnCells:
         """The cells as trimmed text, each different one held once."""
         array = self.array
         try:
+            if pa.types.is_floating(array.type):
+                array = pc.if_else(pc.is_nan(array), None, array)
             if not pa.types.is_dictionary(array.type):
                 array = array.cast(pa.string()).dictionary_encode()
             texts = pc.utf8_trim(array.dictionary.cast(pa.string()).fill_null(""), _INVISIBLE)
         except pa.ArrowException:
-            problem = f"the column {self.heading.text} holds {self.array.type}. Store it as text or numbers."
+            problem = f"the column {self.heading.text} holds neither UTF-8 text nor numbers. Store it as one of those."
             raise InputError(f"{self.origin.path}: {problem}") from None
         indices = array.indices
         if indices.null_count:
@@ -79,8 +81,7 @@ def parse_texts(cells: ColumnCells) -> pa.DictionaryArray:
     """Trimmed text, with the CSV writer's guard against formulas taken off."""
     array = cells.distinct()
     texts = array.dictionary
-    # A workbook keeps the apostrophe when it was made from such a CSV.
-    if pc.any(pc.starts_with(texts, "'")).as_py() and not pa.types.is_dictionary(cells.array.type):
+    if cells.source.delimiter and pc.starts_with(texts, "'").true_count:
         texts = pa.array([unescape_formula(text) for text in texts.to_pylist()])
     empty = pc.equal(texts, "").to_numpy(zero_copy_only=False)
     if empty.any() and not cells.heading.column.may_be_empty:

@@ -3,7 +3,7 @@
 import html
 import re
 import zipfile
-from collections.abc import Iterator
+import zlib
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,9 +17,13 @@ from fmjax.importers.headers import MAX_TITLE_ROWS, find_header, match_header, w
 from fmjax.importers.options import TableOptions
 from fmjax.importers.origin import Origin, listed, quoted
 from fmjax.scenario.schema import Schema
-from fmjax.scenario.size_limits import check_workbook_size
+from fmjax.scenario.size_limits import check_memory, check_workbook_size
 
 _CELL = r'<c r="([A-Z]+)(\d+)"'
+_FAR_CELL = re.compile(r'<c r="([A-Z]{2,})\d+"[^>/]*>')
+_ROW = re.compile(r'<row r="(\d+)"')
+_BYTES_PER_CELL = 40
+_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, NotImplementedError, LookupError, ElementTree.ParseError)
 _ERROR_CELL = re.compile(_CELL + r'[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)</v>')
 _UNCOMPUTED_CELL = re.compile(_CELL + r'(?![^>]* t="str")[^>]*><f[^>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>')
 
@@ -30,12 +34,8 @@ def open_workbook(origin: Origin, schema: Schema, options: TableOptions) -> Sour
     try:
         with origin.path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
             name = _choose_sheet(book, schema, options, origin)
-            rows: list[list[Any]] = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        for row, column, text in _valueless_cells(origin.path, name):
-            rows.extend([] for _ in range(row + 1 - len(rows)))
-            rows[row].extend([""] * (column + 1 - len(rows[row])))
-            rows[row][column] = text
-    except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError) as error:
+            rows = sheet_rows(book, name, origin.path)
+    except _DAMAGE as error:
         raise InputError(
             f"{origin.path} cannot be read as a workbook ({error}). Unpack it if it is an archive, "
             "or save it again as XLSX without a password."
@@ -51,6 +51,8 @@ def _top(rows: list[list[Any]]) -> list[list[str]]:
 
 def _choose_sheet(book: CalamineWorkbook, schema: Schema, options: TableOptions, origin: Origin) -> str:
     names = book.sheet_names
+    if not names:
+        raise InputError(f"{origin.path} has no sheet. Save it again as XLSX.")
     if len(names) == 1:
         return names[0]
     wanted = (text.strip().casefold() for text in (*(options.sheet or "").split("|"), schema.name))
@@ -58,10 +60,10 @@ def _choose_sheet(book: CalamineWorkbook, schema: Schema, options: TableOptions,
     if options.sheet and not named:
         sheets = listed([quoted(name) for name in names])
         raise InputError(f"{origin.path} has no sheet {quoted(options.sheet)}. Set tables.sheet to one of {sheets}.")
-    scores = {}
-    for name in named or names:
-        top = book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=MAX_TITLE_ROWS)
-        scores[name] = find_header(_top(top), schema, options)[0]
+    candidates = named or names
+    if len(candidates) == 1 and words_of(candidates[0]) == (schema.name,):
+        return candidates[0]
+    scores = {name: find_header(_top(sheet_rows(book, name, origin.path)), schema, options)[0] for name in candidates}
     complete = [name for name, (required, _) in scores.items() if required == schema.required_count]
     if len(complete) > 1 and not named:
         sheets = listed([quoted(name) for name in complete])
@@ -72,13 +74,26 @@ def _choose_sheet(book: CalamineWorkbook, schema: Schema, options: TableOptions,
     return name
 
 
-def _valueless_cells(path: Path, sheet: str) -> Iterator[tuple[int, int, str]]:
-    """The row, column and text of errors and of formulas never computed. Calamine passes both off as empty cells."""
+def sheet_rows(book: CalamineWorkbook, sheet: str, path: Path) -> list[list[Any]]:
+    """A sheet's cells, with the text of errors and of formulas never computed, which calamine passes off as empty."""
     xml = _sheet_xml(path, sheet)
+    # Calamine fills the whole rectangle around the cells, and aborts the process if that does not fit.
+    if far := _FAR_CELL.findall(xml):
+        letters, last_row = max(far, key=_column_number), max(map(int, _ROW.findall(xml)), default=1)
+        what = f"{path}, whose sheet {quoted(sheet)} reaches {letters}{last_row},"
+        check_memory(_column_number(letters) * last_row * _BYTES_PER_CELL, what, "Delete its stray cells")
+    rows: list[list[Any]] = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
     for sign, pattern, prefix in ((' t="e"', _ERROR_CELL, ""), ("</f>", _UNCOMPUTED_CELL, "=")):
-        for letters, row, text in pattern.findall(xml) if sign in xml else ():
-            column = sum((ord(letter) - ord("@")) * 26**place for place, letter in enumerate(reversed(letters)))
-            yield int(row) - 1, column - 1, prefix + html.unescape(text)
+        for letters, number, text in pattern.findall(xml) if sign in xml else ():
+            rows.extend([] for _ in range(int(number) - len(rows)))
+            row, column = rows[int(number) - 1], _column_number(letters)
+            row.extend([""] * (column - len(row)))
+            row[column - 1] = prefix + html.unescape(text)
+    return rows
+
+
+def _column_number(letters: str) -> int:
+    return sum((ord(letter) - ord("@")) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
 def _sheet_xml(path: Path, sheet: str) -> str:

@@ -39,7 +39,7 @@ def read_description(path: Path, encoding: str | None) -> Description:
             if nodes.setdefault(str(key.value).strip().lower(), node) is not node:
                 raise InputError(f"{path}, line {key.start_mark.line + 1}: {key.value} is given twice. Keep one.")
         made = nodes.pop("provenance", None)
-        provenance = yaml.SafeLoader("").construct_document(made) if made else {}
+        provenance = _provenance(made) if made else {}
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f"{path}, line {mark.line + 1}" if mark else path
@@ -50,16 +50,24 @@ def read_description(path: Path, encoding: str | None) -> Description:
         raise InputError(f"{path}: format {quoted(version)} is unknown; this fmjax reads format {FORMAT}. Upgrade it.")
     if nodes:
         notes = (*notes, f"{path.name}: ignored {listed([quoted(key) for key in nodes])}.")
-    return Description(name, home, provenance if isinstance(provenance, dict) else {"note": provenance}, notes)
+    return Description(name, home, provenance, notes)
 
 
 def write_description(description: Description, path: Path) -> None:
     """Write a line for each key, so that scripts without a YAML parser can read it."""
     lines = [f"format: {FORMAT}", f"name: {_scalar(description.name)}", f"home: {_scalar(description.home)}"]
     if description.provenance:
-        plain = json.loads(json.dumps(description.provenance, default=_plain))
-        lines.append(f"provenance: {_one_line(plain)}")
+        lines.append(f"provenance: {_one_line(_as_json(description.provenance))}")
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def _provenance(node: yaml.Node) -> dict[str, Any]:
+    """Plain JSON values, since runs store them as such."""
+    try:
+        made = _as_json(yaml.SafeLoader("").construct_document(node))
+    except (ValueError, TypeError) as error:
+        raise yaml.MarkedYAMLError(problem=str(error), problem_mark=node.start_mark) from None
+    return made if isinstance(made, dict) else {"note": made}
 
 
 def _text(node: yaml.Node | None, key: str, path: Path) -> str:
@@ -70,8 +78,8 @@ def _text(node: yaml.Node | None, key: str, path: Path) -> str:
     return node.value.strip()
 
 
-def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else str(value)
+def _as_json(value: Any) -> Any:
+    return json.loads(json.dumps(value, default=lambda odd: odd.tolist() if hasattr(odd, "tolist") else str(odd)))
 
 
 def _scalar(text: str) -> str:

@@ -14,8 +14,8 @@ from fmjax.importers.origin import Origin, quoted
 
 
 def loose(text: str) -> str:
-    """Text without the differences of letter case and of Unicode spelling."""
-    return unicodedata.normalize("NFKC", text).casefold()
+    """Text without letter case, Unicode variants, or the apostrophe that a workbook keeps from an escaped CSV."""
+    return unicodedata.normalize("NFKC", text).casefold().lstrip("'")
 
 
 class IdIndex:

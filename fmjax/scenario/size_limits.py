@@ -35,12 +35,12 @@ def check_size(transmitters: int = 0, pixels: int = 0, fields: int = 0, where: s
             raise InputError(f"{where} has about {count:,} {name}, and the limit is {limit:,}. {_REMEDY}.")
 
 
-def check_memory(needed_bytes: float, what: str) -> None:
+def check_memory(needed_bytes: float, what: str, remedy: str = _REMEDY) -> None:
     """Refuse `what`, such as "Reading 5 fields", if it needs more memory than is free."""
     if needed_bytes > (free := free_memory_bytes()):
         raise InputError(
             f"{what} needs about {_size(needed_bytes)} of memory, and {_size(free)} is free. "
-            f"{_REMEDY}, or a machine with more memory."
+            f"{remedy}, or use a machine with more memory."
         )
 
 
@@ -60,7 +60,7 @@ def check_table_rows(path: Path, rows: int) -> None:
 def check_workbook_size(path: Path) -> None:
     """Refuse a workbook that unpacks past the limit: it cannot be streamed."""
     size = path.stat().st_size
-    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+    with suppress(zipfile.BadZipFile, NotImplementedError), zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
     if size > MAX_WORKBOOK_BYTES:
         raise InputError(

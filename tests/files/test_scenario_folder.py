@@ -217,9 +217,15 @@ def test_bad_plans(folder, row, message):
 def test_awkward_ids_come_back_from_a_plan_and_are_no_formulas(folder):
     scenario = read_scenario(folder)
     transmitters = scenario.transmitters.assign(id=AWKWARD_IDS, country="CH", controllable=True)
-    write_csv(pd.DataFrame({"id": AWKWARD_IDS, "reduction_db": [1, 2, 3, 4]}), folder / "plan.csv")
+    plan = pd.DataFrame({"id": AWKWARD_IDS, "reduction_db": [1, 2, 3, 4]})
+    write_csv(plan, folder / "plan.csv")
     assert not re.search(r'^"?[=@+-]', (folder / "plan.csv").read_text(encoding="utf-8"), re.MULTILINE)
-    assert read_plan(folder, replace(scenario, transmitters=transmitters), np.full(4, 40)).tolist() == [1, 2, 3, 4]
+    as_text = {"engine": "xlsxwriter", "engine_kwargs": {"options": {"strings_to_formulas": False}}}
+    plan.to_excel(folder / "plan.xlsx", index=False, **as_text)
+    pd.read_csv(folder / "plan.csv").to_excel(folder / "converted.xlsx", index=False, **as_text)
+    for name in ("plan.csv", "plan.xlsx", "converted.xlsx"):
+        cuts = read_plan(folder / name, replace(scenario, transmitters=transmitters), np.full(4, 40))
+        assert cuts.tolist() == [1, 2, 3, 4]
 
 
 def test_harmless_cells_are_written_unchanged(tmp_path):

@@ -94,6 +94,11 @@ def test_refusals_name_the_cause(read, text, message):
         read(text)
 
 
+def test_headers_of_fields_as_tools_write_them(read):
+    table = read("TX ID;Point;Field 1% [dBµV/m];Feldstärke dB(μV/m)\nA;p;60,125;-3\n", FIELDS)
+    assert table.frame.values.tolist() == [["A", "p", -3, 60.125]]
+
+
 def test_a_mapped_column_in_dbm_is_refused(read):
     with pytest.raises(InputError, match="unit that cannot be read"):
         read("tx,px,Rx (dBm)\nA,p,-70\n", FIELDS, columns={"field_dbuvm": "Rx (dBm)"})
@@ -162,6 +167,14 @@ def test_the_sheet_is_found_or_asked_for(tmp_path):
     for options in (None, TableOptions(sheet="newer")):
         with pytest.raises(InputError, match=r"tables\.sheet"):
             read_table(both, PLAN, options)
+
+
+def test_a_stray_cell_in_the_far_corner_is_refused(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["XFD1048576"] = "id"
+    book.save(tmp_path / "t.xlsx")
+    with pytest.raises(InputError, match=r"reaches XFD1048576.*stray cells"):
+        read_table(tmp_path / "t.xlsx", PLAN)
 
 
 @pytest.mark.parametrize("cell", ["#REF!", "=B9+1"])
