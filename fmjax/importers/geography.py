@@ -64,16 +64,17 @@ class Borders:
     def country_of(self, latitude: Degrees, longitude: Degrees) -> Shaped[np.ndarray, " points"]:
         """Each point's country, or "" outside all of them. Where polygons meet or overlap, the first listed wins."""
         shapely = require_geo("shapely")
-        longitude = wrap_longitude(np.asarray(longitude, float))
-        latitude = np.asarray(latitude, float)
+        northwards = np.argsort(np.asarray(latitude), kind="stable")
+        latitude, longitude = np.asarray(latitude, float)[northwards], np.asarray(longitude, float)[northwards]
         owner = np.full(latitude.shape, -1)
         for number, polygon in enumerate(self.polygons):
             west, south, east, north = polygon.bounds
-            turned = longitude + 360 * np.ceil((west - longitude) / 360)  # polygons may reach past 180
-            near = (owner < 0) & (turned <= east) & (south <= latitude) & (latitude <= north)
+            band = slice(latitude.searchsorted(south), latitude.searchsorted(north, "right"))
+            turned = longitude[band] + 360 * np.ceil((west - longitude[band]) / 360)  # polygons may reach past 180
+            near = (owner[northwards[band]] < 0) & (turned <= east)
             shapely.prepare(polygon)
-            near[near] = shapely.intersects_xy(polygon, turned[near], latitude[near])
-            owner[near] = number
+            near[near] = shapely.intersects_xy(polygon, turned[near], latitude[band][near])
+            owner[northwards[band][near]] = number
         return np.array([*self.countries, ""], object)[owner]
 
 

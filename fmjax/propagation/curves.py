@@ -1,5 +1,6 @@
 """The file of P.1546 curves that a user supplies."""
 
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -58,8 +59,8 @@ def read_curves(
     path: Path, zones: tuple[str, ...], time_percents: tuple[int, ...], options: TableOptions
 ) -> tuple[CurveSet, ...]:
     """The curves of each zone. At 50% of time, `sea` serves for cold and warm sea."""
-    # The units and headers set for a station list do not describe this file.
-    table = read_table(path, _SCHEMA, TableOptions(options.encoding, options.delimiter, options.decimal))
+    # The units set for a station list do not describe this file.
+    table = read_table(path, _SCHEMA, replace(options, frequency_unit=None, height_unit=None))
     rows = table.frame.assign(path=["_".join(words_of(name)) for name in table.frame["path"]])
     table.refuse(rows.duplicated(_KEYS), "field_dbuvm", "is a second value for one point of a curve. Delete one.")
     # The grid is that of the whole file, so that a file cut short cannot pass for a coarser one.

@@ -17,6 +17,7 @@ from fmjax.scenario.fields import FieldBatch
 
 _PATHS_PER_BATCH = 1_000_000
 _AT_THE_MAST_KM = 0.01
+_NEAREST_WITHIN = 0.005  # from afar many pixels are almost the nearest, and telling them apart is slow
 # A curve need not fall all the way, so reach is also tried beyond the nearest pixel.
 _FARTHER = np.geomspace(1, 8, 16, dtype=np.float32)
 
@@ -33,9 +34,11 @@ class _Station(NamedTuple):
 def within_reach(
     stations: pd.DataFrame, pixels: pd.DataFrame, curves: FieldCurves, floor_dbuvm: float
 ) -> Bool[np.ndarray, " stations"]:
-    """Which stations would reach the floor at some pixel if their main beam pointed there."""
-    chord_km, _ = KDTree(positions_km(pixels), compact_nodes=False).query(positions_km(stations))
-    strongest_dbuvm = _strongest_dbuvm(curves, _antennas(stations), chord_km.astype(np.float32))
+    """Which stations might reach the floor at some pixel if their main beam pointed there."""
+    chord_km, _ = KDTree(positions_km(pixels)).query(positions_km(stations), eps=_NEAREST_WITHIN)
+    strongest_dbuvm = _strongest_dbuvm(
+        curves, _antennas(stations), (chord_km / (1 + _NEAREST_WITHIN)).astype(np.float32)
+    )
     return np.asarray(strongest_dbuvm) + stations["erp_dbw"].to_numpy() - KILOWATT_DBW >= floor_dbuvm
 
 

@@ -33,7 +33,7 @@ def check_placement(stations: pd.DataFrame, origin: Origin, pixels: pd.DataFrame
 
         if slip := _slip(known, share_in_own_country, by=0.5):
             raise InputError(f"{origin.path}: most stations lie outside their own country, and seem to have {slip}.")
-    tree = KDTree(positions_km(pixels), compact_nodes=False)
+    tree = KDTree(positions_km(pixels))
 
     def share_within(limit_km: float) -> Callable[[pd.DataFrame], float]:
         return lambda sites: (tree.query(positions_km(sites), distance_upper_bound=limit_km)[0] < limit_km).mean()
