@@ -9,6 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from xml.etree.ElementTree import ParseError
+from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
@@ -22,6 +24,7 @@ from fmjax.importers.headers import MAX_TITLE_ROWS, words_of
 from fmjax.importers.numbers import decimal_marks, mark_in_doubt, parse_number
 from fmjax.importers.options import DELIMITERS, TableOptions
 from fmjax.importers.origin import Origin, quoted
+from fmjax.importers.workbooks import sheet_rows
 from fmjax.scenario.size_limits import check_memory, check_workbook_size
 
 Numbers = Float64[np.ndarray, " rows"]
@@ -133,9 +136,10 @@ def _first_name(rows: list[Row], identify: Callable[[Row], str | None]) -> str |
 
 def _find_in_workbook(origin: Origin, identify: Callable[[Row], str | None]) -> tuple[str, list[Row]] | None:
     check_workbook_size(origin.path)
-    with suppress(CalamineError), origin.path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+    unreadable = suppress(CalamineError, BadZipFile, ParseError)  # the table reader will word the fault
+    with unreadable, origin.path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
         for sheet in book.sheet_names:
-            rows = [list(map(cell_text, row)) for row in book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)]
+            rows = [list(map(cell_text, row)) for row in sheet_rows(book, sheet, origin.path)]
             if name := _first_name(rows, identify):
                 return name, rows
     return None
