@@ -95,7 +95,7 @@ class PaperObjective(Objective):
 
     name: ClassVar[str] = "paper"
     foreign: float = 1.0
-    home: float = 1e-4
+    home: float = 1e-6
     power: float = 1e6
 
     def __check_init__(self) -> None:

@@ -7,16 +7,14 @@ from jaxtyping import Array, Float64
 from fmjax.model.inequalities import InequalityBlock, build_inequalities
 from fmjax.model.objectives import CoverageObjective
 from fmjax.model.problem import Problem
-from fmjax.solvers.annealing.landscape import (
-    Landscape,
-    Levels,
-    Margins,
-    MoverLevels,
+from fmjax.solvers.annealing.kernels import (
     TileValues,
     add_at,
-    shared_fields,
+    sum_over_marked,
+    sum_rows,
     take,
 )
+from fmjax.solvers.annealing.landscape import Landscape, Levels, Margins, MoverLevels, shared_fields
 from fmjax.solvers.annealing.steps import Step
 from fmjax.solvers.annealing.tiles import Block, Tiling, build_tiling
 
@@ -35,6 +33,14 @@ class CoverageLandscape(Landscape):
         return jnp.where(margins < 0, self.worth, 0)
 
     def price_all(self, margins: Margins, levels: Levels, step: Step) -> Float64[Array, "movers levels"]:
+        coefficients = take(self.coefficients, step.tile)
+        room = take(margins, step.strip) - coefficients * self.tile_power(step, take(levels, step.movers))
+        # Nine tiles in ten have no row that the mover could flip.
+        may_flip = (coefficients > 0) | (room >= 0) & (room + coefficients < 0)
+        return sum_over_marked(lambda part: self.price_tiles(margins, levels, part), step, may_flip)
+
+    def price_tiles(self, margins: Margins, levels: Levels, step: Step) -> Float64[Array, "movers levels"]:
+        """`price_all` without its shortcut."""
         coefficients, worth = take(self.coefficients, step.tile), take(self.worth, step.strip)
         power = self.tile_power(step, take(levels, step.movers))
         serves = coefficients > 0
@@ -47,7 +53,7 @@ class CoverageLandscape(Landscape):
         before, worth = take(margins, step.strip), take(self.worth, step.strip)
         after = before + self.term_change(step, take(levels, step.movers), target)
         change = jnp.where(after < 0, worth, 0) - jnp.where(before < 0, worth, 0)
-        return add_at(jnp.zeros(len(target)), step.slot, change.sum(axis=1))
+        return add_at(jnp.zeros(len(target)), step.slot, sum_rows(change))
 
 
 def build_coverage_landscape(problem: Problem, objective: CoverageObjective) -> tuple[Landscape, Tiling]:

@@ -13,7 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float64, Int32, PRNGKeyArray
 
-from fmjax.solvers.annealing.landscape import Landscape, Levels, Margins, add_at, take
+from fmjax.solvers.annealing.kernels import (
+    add_at,
+    sum_rows,
+    take,
+)
+from fmjax.solvers.annealing.landscape import Landscape, Levels, Margins
 from fmjax.solvers.annealing.steps import Sweep
 from fmjax.solvers.annealing.tiles import BAND_REACH
 
@@ -75,7 +80,7 @@ def _mix_costs(
         margins = starts[mix >> BAND_REACH & 1]
         for offset in range(_WINDOW):
             margins += (mix >> offset & 1).astype(jnp.float64) * changes[offset]
-        return (landscape.row_cost(margins) - under_first) @ jnp.ones(sums.shape[1])
+        return sum_rows(landscape.row_cost(margins) - under_first)
 
     rows = jax.lax.map(strip_costs, jnp.arange(_MIXES, dtype=jnp.int32)).T
     own = landscape.own_costs(pairing.second) - landscape.own_costs(pairing.first)

@@ -17,27 +17,23 @@ from jaxtyping import Array, Float64, Int32
 from fmjax.model.objectives import Objective
 from fmjax.model.problem import Problem
 from fmjax.model.settings import power_factor
+from fmjax.solvers.annealing.kernels import (
+    TileValues,
+    add_at,
+    histogram,
+    log2,
+    round_up,
+    take,
+)
 from fmjax.solvers.annealing.steps import Step, Sweep
 from fmjax.solvers.annealing.tiles import Tiling, bucket
 
 Levels = Int32[Array, " padded_transmitters"]
 Margins = Float64[Array, "strips strip_rows"]
-TileValues = Float64[Array, "step_tiles strip_rows"]
 MoverLevels = Int32[Array, " movers"]
 
 # Rows that no level flips are spread over this many spare bins, since adding to one bin over and over stalls a core.
 _SPARE_BINS = 16
-_LOG2_SERIES = np.polynomial.Chebyshev.interpolate(lambda x: np.log2(1.5 + x), 11, [-0.5, 0.5])
-
-
-def take(array: Array, index: Int32[Array, " *shape"]) -> Array:
-    """Index the first axis without the range checks that keep XLA from vectorising."""
-    return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-
-def add_at(array: Array, index: Int32[Array, " *shape"], values: Array) -> Array:
-    """The counterpart of `take` that adds."""
-    return array.at[index].add(values, mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 class Landscape(eqx.Module):
@@ -108,18 +104,8 @@ class Landscape(eqx.Module):
         return self.settled_cost + self.row_cost(margins).sum() + self.own_costs(levels).sum()
 
     def first_level_below(self, power: TileValues) -> Int32[Array, "step_tiles strip_rows"]:
-        """The first level whose power factor is at most `power`, or the number of levels if there is none.
-
-        XLA does not vectorise a float64 logarithm or a conversion to integers on the CPU, and float32 would
-        misplace ties. So the exponent is read from the bits, and a polynomial good to 1e-9 dB does the mantissa.
-        """
-        bitcast = jax.lax.bitcast_convert_type
-        bits = bitcast(jnp.where(power > 1e-300, power, 1e-300), jnp.int64)
-        exponent = bitcast(jax.lax.shift_right_logical(bits, jnp.int64(52)) | 1075 << 52, jnp.float64) - (2**52 + 1023)
-        mantissa = bitcast(bits & 2**52 - 1 | 1023 << 52, jnp.float64)
-        level = jnp.ceil((exponent + _log2_of_mantissa(mantissa)) * -self.levels_per_octave).astype(jnp.float32)
-        # Adding 1.5 * 2**23, whose bits are 0x4B400000, leaves a whole number in the low bits.
-        return jnp.clip(bitcast(level + 1.5 * 2**23, jnp.int32) - 0x4B400000, 0, len(self.power))
+        """The first level whose power factor is at most `power`, or the number of levels if there is none."""
+        return jnp.clip(round_up(log2(power) * -self.levels_per_octave), 0, len(self.power))
 
     def sum_until(
         self, step: Step, end: Int32[Array, "tiles rows"], values: TileValues
@@ -129,38 +115,8 @@ class Landscape(eqx.Module):
         bins = levels + 2 * _SPARE_BINS
         spare = jnp.arange(end.shape[1], dtype=jnp.int32) & (_SPARE_BINS - 1)
         index = jnp.where(end == 0, spare, jnp.where(end == levels, end + spare, end) + _SPARE_BINS)
-        histogram = _histogram(movers * bins, index + bins * step.slot[:, None], values).reshape(movers, bins)
-        return histogram @ jnp.asarray(np.arange(bins)[:, None] - _SPARE_BINS > np.arange(levels), jnp.float64)
-
-
-def _log2_of_mantissa(mantissa: TileValues) -> TileValues:
-    """By Estrin's scheme, whose short chains keep a core busy."""
-    terms, x = _LOG2_SERIES.convert(kind=np.polynomial.Polynomial).coef.tolist(), mantissa - 1.5
-    while len(terms) > 1:
-        terms = [terms[at] + terms[at + 1] * x if at + 1 < len(terms) else terms[at] for at in range(0, len(terms), 2)]
-        x = x * x
-    return terms[0]
-
-
-def _histogram(size: int, index: Int32[Array, "tiles rows"], values: TileValues) -> Float64[Array, " size"]:
-    def flat(size: int, index: Array, values: Array) -> Array:
-        def scatter(index: Array, values: Array) -> Array:
-            return add_at(jnp.zeros(size, values.dtype), index.ravel(), values.ravel())
-
-        # The condition always holds. It stops XLA from fusing the flattening into the loops that make its operands,
-        # which would then run unvectorised.
-        return jax.lax.cond(
-            index[(slice(1),) * index.ndim].sum() >= 0, scatter, lambda *_: jnp.zeros(size, values.dtype), index, values
-        )
-
-    # Under vmap XLA would scatter by pairs of indices, which is several times slower than one longer histogram.
-    def batched(replicas: int, is_batched: list[bool], index: Array, values: Array) -> tuple[Array, bool]:
-        index = index + size * jnp.arange(replicas, dtype=index.dtype)[:, None, None]
-        return flat(replicas * size, index, jnp.broadcast_to(values, index.shape)).reshape(replicas, size), True
-
-    histogram = jax.custom_batching.custom_vmap(lambda index, values: flat(size, index, values))
-    histogram.def_vmap(batched)
-    return histogram(index, values)
+        sums = histogram(movers * bins, index + bins * step.slot[:, None], values).reshape(movers, bins)
+        return sums @ jnp.asarray(np.arange(bins)[:, None] - _SPARE_BINS > np.arange(levels), jnp.float64)
 
 
 def shared_fields(problem: Problem, objective: Objective, tiling: Tiling) -> dict[str, Any]:

@@ -11,7 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float64, Int32, PRNGKeyArray
 
-from fmjax.solvers.annealing.landscape import Landscape, Levels, Margins, MoverLevels, take
+from fmjax.solvers.annealing.kernels import (
+    take,
+)
+from fmjax.solvers.annealing.landscape import Landscape, Levels, Margins, MoverLevels
 from fmjax.solvers.annealing.steps import Step, Sweep
 
 Chance = Float64[Array, " movers"]  # uniform on [0, 1)

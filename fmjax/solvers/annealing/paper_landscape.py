@@ -12,16 +12,13 @@ from fmjax.model.channels import Channel, map_on_threads
 from fmjax.model.objectives import PaperObjective
 from fmjax.model.problem import Problem
 from fmjax.model.settings import TIE, power_factor
-from fmjax.solvers.annealing.landscape import (
-    Landscape,
-    Levels,
-    Margins,
-    MoverLevels,
+from fmjax.solvers.annealing.kernels import (
     TileValues,
     add_at,
-    shared_fields,
+    sum_rows,
     take,
 )
+from fmjax.solvers.annealing.landscape import Landscape, Levels, Margins, MoverLevels, shared_fields
 from fmjax.solvers.annealing.steps import Step
 from fmjax.solvers.annealing.tiles import Block, Tiling, build_tiling, cut_into_strips, stack_padded
 
@@ -81,7 +78,7 @@ class PaperLandscape(Landscape):
     def price_one(self, margins: Margins, levels: Levels, step: Step, target: MoverLevels) -> Float64[Array, " movers"]:
         before = take(margins, step.strip)
         missing = jnp.maximum(-before - self._change(levels, step, target), 0) - jnp.maximum(-before, 0)
-        return add_at(jnp.zeros(len(target)), step.slot, (missing * take(self.worth, step.strip)).sum(axis=1))
+        return add_at(jnp.zeros(len(target)), step.slot, sum_rows(missing * take(self.worth, step.strip)))
 
     def move(self, margins: Margins, levels: Levels, step: Step, target: MoverLevels) -> Margins:
         return add_at(margins, step.strip, self._change(levels, step, target))

@@ -7,14 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float64, Int64
 
-_DEFAULT_SWEEPS = 30
-CYCLE_SWEEPS = 8
-# Without a time limit, a small problem gets more polish: about this many coefficient visits, within these cycles.
-_POLISH_VISITS, _FEWEST_CYCLES, _MOST_CYCLES = 2e8, 5, 40
-# With one, the stages get this share of it and the polish the rest, which gains more from time than slow cooling does.
+# Under a time limit the stages get this share of it. The polish gains more from the rest than slow cooling would.
 _STAGES_SHARE_OF_TIME = 0.15
 # Summing the margins and exchanging, which every round does, in sweeps over all transmitters.
-_ROUND_OVERHEAD = 0.5
+_ROUND_OVERHEAD = 1.0
 
 
 class Stage(NamedTuple):
@@ -38,6 +34,9 @@ class Schedule:
     move: str
     polish: bool
     polish_cycles: int | None
+    usual_sweeps: int  # where neither `sweeps` nor a time limit decides
+    usual_cycles: int
+    cycle_sweeps: int
 
     def ladder(self, cooled: float, replicas: int) -> Float64[np.ndarray, " replicas"]:
         """The replicas' temperatures, coldest first, at a point of a stage from 0 to 1."""
@@ -50,12 +49,11 @@ class Budget:
     Without a time limit nothing here depends on the clock, so a run can be repeated exactly.
     """
 
-    def __init__(self, schedule: Schedule, shares: list[float], coefficients: int, time_limit_s: float | None) -> None:
+    def __init__(self, schedule: Schedule, shares: list[float], time_limit_s: float | None) -> None:
         self._schedule, self._shares, self._time_limit_s = schedule, np.array(shares), time_limit_s
         self._seconds_per_work = 0.0
         self._fold_rounds = 1 + math.ceil(math.log2(schedule.replicas))
-        by_size = int(np.clip(_POLISH_VISITS / (CYCLE_SWEEPS * coefficients), _FEWEST_CYCLES, _MOST_CYCLES))
-        cycles = schedule.polish_cycles or (by_size if time_limit_s is None else math.inf)
+        cycles = schedule.polish_cycles or (schedule.usual_cycles if time_limit_s is None else math.inf)
         self.cycles = cycles if schedule.polish else 0
 
     def observe(self, seconds: float, sweeps: int, share: float) -> None:
@@ -65,18 +63,20 @@ class Budget:
 
     def round_sweeps(self, stage: int) -> int:
         """The sweeps between exchanges. A small stage gets longer rounds, since their overhead does not shrink."""
-        longest = max((self._schedule.sweeps or _DEFAULT_SWEEPS) // 2, 1)
+        longest = max((self._schedule.sweeps or self._schedule.usual_sweeps) // 2, 1)
         return max(self._schedule.exchange_every, min(int(_ROUND_OVERHEAD / self._shares[stage]), longest))
 
     def sweeps_left(self, stage: int, cooled: float, done: int, seconds_left: float) -> int:
         """How many more sweeps this stage gets: at least one, to end on."""
         asked = self._schedule.sweeps
         if self._time_limit_s is None:
-            return (asked or _DEFAULT_SWEEPS) - done
+            return (asked or self._schedule.usual_sweeps) - done
         sweeps = self._affordable_sweeps(stage, cooled, seconds_left)
         if self.cycles == math.inf:
             within_share = seconds_left - (1 - _STAGES_SHARE_OF_TIME) * self._time_limit_s
-            sweeps = min(sweeps, asked or max(self._affordable_sweeps(stage, cooled, within_share), _DEFAULT_SWEEPS))
+            sweeps = min(
+                sweeps, asked or max(self._affordable_sweeps(stage, cooled, within_share), self._schedule.usual_sweeps)
+            )
         left = math.floor(sweeps * (1 - cooled) + 0.5)
         return max(min(left, asked - done) if asked else left, 1)
 
@@ -86,8 +86,10 @@ class Budget:
 
     def share_done(self, stage: int, cooled: float, cycles: int, seconds_left: float) -> float:
         """Progress from 0 to 1, in proportion to time."""
-        stage_work = (self._schedule.sweeps or _DEFAULT_SWEEPS) * self._work_per_sweep() + self._fold_work(self._shares)
-        cycle_work = CYCLE_SWEEPS + _ROUND_OVERHEAD + self._fold_work(1.0)
+        stage_work = (self._schedule.sweeps or self._schedule.usual_sweeps) * self._work_per_sweep() + self._fold_work(
+            self._shares
+        )
+        cycle_work = self._schedule.cycle_sweeps + _ROUND_OVERHEAD + self._fold_work(1.0)
         done = stage_work[:stage].sum() + cooled * stage_work[stage : stage + 1].sum() + cycles * cycle_work
         by_work = done / (stage_work.sum() + self.cycles * cycle_work)
         if self._time_limit_s is None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fmjax.solvers.annealing.ensemble import Ensemble, Outcome, Plans
-from fmjax.solvers.annealing.schedule import CYCLE_SWEEPS, Budget, Schedule, Stage
+from fmjax.solvers.annealing.schedule import Budget, Schedule, Stage
 from fmjax.solvers.annealing.state import BANDS_OFFERED, BANDS_SWAPPED, OBJECTIVE, SECONDS, SWEEPS, SearchState
 from fmjax.solvers.annealing.workspace import Workspace
 from fmjax.solvers.base import Found, Interrupted, Milestone, Task
@@ -30,8 +30,7 @@ class Search:
         replicas = len(self._state.plans)  # a checkpoint keeps its replicas, whatever devices it now meets
         check_fit(replicas, workspace.shared_bytes, workspace.replica_bytes)
         self._ensemble = Ensemble(workspace.landscape, workspace.packer.whole, replicas, schedule.move, task.seed)
-        shares, coefficients = self._shares[: len(schedule.stages)], workspace.landscape.coefficients.size
-        self._budget = Budget(schedule, shares, coefficients, task.time_limit_s)
+        self._budget = Budget(schedule, self._shares[: len(schedule.stages)], task.time_limit_s)
 
     def run(self) -> Found:
         """Finish the search."""
@@ -45,7 +44,7 @@ class Search:
                 self._keep_best(fallback)
         else:
             self._ensemble.restrict(self._workspace.packer.whole)
-            while state.cycles < self._budget.cycles and self._can_afford(CYCLE_SWEEPS):
+            while state.cycles < self._budget.cycles and self._can_afford(self._schedule.cycle_sweeps):
                 self._polish_cycle()
         reduction_db = task.problem.limits.levels_db[state.best[: task.problem.transmitter_count]]
         return Found(reduction_db, details=self._details() | details)
@@ -111,7 +110,11 @@ class Search:
         kicked = np.random.default_rng([self._task.seed, state.cycles]).random(state.plans.shape) < _KICKED_SHARE
         plans = np.where(kicked, np.where(2 * state.best > deepest, 0, deepest), state.best).astype(np.int32)
         first, last = (np.full(replicas, max(share * schedule.t_start, schedule.t_end)) for share in (_REHEAT_SHARE, 0))
-        self._fold(self._round(self._ensemble.temper, plans, first, last, sweeps=CYCLE_SWEEPS, exchanges=False).plans)
+        self._fold(
+            self._round(
+                self._ensemble.temper, plans, first, last, sweeps=self._schedule.cycle_sweeps, exchanges=False
+            ).plans
+        )
         state.cycles += 1
         self._note_progress()
         self._save()

@@ -15,6 +15,10 @@ from fmjax.solvers.annealing.workspace import Workspace, build_workspace
 from fmjax.solvers.base import Found, Solver, Task
 from fmjax.solvers.devices import default_replicas
 
+_CYCLE_SWEEPS = 8
+# A Metropolis move tries one level where a heat-bath move prices all, so it needs more sweeps.
+_METROPOLIS_EFFORT = 5
+
 
 class Annealing(Solver):
     """Parallel tempering in stages. A setting left at None is chosen from the problem, the device or the time limit."""
@@ -57,6 +61,7 @@ class Annealing(Solver):
 
     def _schedule(self, workspace: Workspace, stages: list[Stage]) -> Schedule:
         t_start = self.t_start or max(workspace.hot, self.t_end or 0)
+        effort = _METROPOLIS_EFFORT if self.move == "metropolis" else 1
         return Schedule(
             stages=stages,
             replicas=self.replicas or default_replicas(workspace.shared_bytes, workspace.replica_bytes),
@@ -68,6 +73,9 @@ class Annealing(Solver):
             move=self.move,
             polish=self.polish,
             polish_cycles=self.polish_cycles,
+            usual_sweeps=effort * workspace.sweeps,
+            usual_cycles=workspace.cycles,
+            cycle_sweeps=effort * _CYCLE_SWEEPS,
         )
 
 

@@ -19,17 +19,21 @@ from fmjax.solvers.devices import on_cpu
 
 # A CPU core wants a step to stay in its cache; an accelerator wants it as wide as the bands allow.
 _CPU_STEP_ENTRIES, _ACCELERATOR_STEP_ENTRIES = 40_000, 4_000_000
+# A small problem gets more cycles of polish, until they have swept about this many coefficients.
+_POLISH_ENTRIES = 2.5e7
 
 
 @dataclass(frozen=True, eq=False)
 class Workspace:
-    """The landscape on the host, the packer of its steps, and temperatures that suit its scale."""
+    """The landscape on the host, the packer of its steps, and the temperatures and effort that suit it."""
 
     landscape: Landscape
     packer: StepPacker
     deepest_level: Int64[np.ndarray, " padded_transmitters"]
     hot: float  # about what a typical transmitter has at stake
     cold: float  # well below the smallest thing that the objective counts
+    sweeps: int  # heat-bath sweeps that are enough for a stage
+    cycles: int  # and cycles for the polish
 
     @property
     def shared_bytes(self) -> int:
@@ -49,11 +53,13 @@ def build_workspace(problem: Problem, objective: Objective) -> Workspace:
     if isinstance(objective, CoverageObjective):
         landscape, tiling = build_coverage_landscape(problem, objective)
         hot, cold = coverage_temperatures(objective, np.asarray(landscape.worth), len(movable))
+        sweeps, cycles = 30, int(np.clip(_POLISH_ENTRIES / landscape.coefficients.size, 5, 40))
     elif isinstance(objective, PaperObjective):
         landscape, tiling = build_paper_landscape(problem, objective)
         min_power = problem.protection.min_power
         cold = 0.01 * _least(objective.foreign * min_power, objective.home * min_power, objective.power)
         hot = 1e-3 * objective.exact(problem, np.zeros(problem.transmitter_count)) / len(movable)
+        sweeps, cycles = 6, 1  # this objective is convex but for the choice of servers
     else:
         raise InputError(
             f"Annealing cannot minimise a {type(objective).__name__}: use the coverage or paper objective."
@@ -63,7 +69,7 @@ def build_workspace(problem: Problem, objective: Objective) -> Workspace:
     if isinstance(landscape, PaperLandscape):
         landscape = dataclasses.replace(landscape, contested_tiles=packer.contested_tiles)
     deepest_level = np.isfinite(landscape.level_cost).sum(axis=1) - 1
-    return Workspace(landscape, packer, deepest_level, max(hot, 10 * cold), cold)
+    return Workspace(landscape, packer, deepest_level, max(hot, 10 * cold), cold, sweeps, cycles)
 
 
 def coverage_temperatures(
