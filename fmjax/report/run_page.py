@@ -25,7 +25,7 @@ _CAUSES = {
 def render_report(summary: Mapping[str, Any], tables: Tables) -> str:
     """The whole page. `tables` holds those of a `Result`, by name."""
     transmitters, pixels, countries = tables["transmitters"], tables["pixels"], tables["countries"]
-    cut_db = tables["plan"].query("reduction_db > 0")["reduction_db"]
+    cut = transmitters.query("reduction_db > 0")
     losers = tables["services"].query("lost > 0")
     settings = pd.json_normalize(summary["settings"]).to_dict("records")[0]
     maps = map_data(transmitters, pixels, tables["reception"])
@@ -43,7 +43,11 @@ def render_report(summary: Mapping[str, Any], tables: Tables) -> str:
         },
         summary=summary,
         neighbours=countries.query("side == 'foreign' and pixels > 0").to_dict("records"),
-        cuts={"median_db": cut_db.median(), "deepest_db": cut_db.max()},
+        cuts={
+            "median_db": cut["reduction_db"].median(),
+            "deepest_db": cut["reduction_db"].max(),
+            "serving_no_pixel": int((cut["pixels"] == 0).sum()),
+        },
         losers={"all": len(losers), "left_with_nothing": int((losers["served_after"] == 0).sum())},
         causes=tables["remaining"][list(_CAUSES)].sum().to_dict(),
         scenario_key=shlex.quote(f"scenario={settings.get('scenario', 'FOLDER')}"),

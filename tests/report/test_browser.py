@@ -133,6 +133,7 @@ def test_users_text_stays_text(page, awkward_run, awkward_texts):
 
 def test_the_page_fits_a_phone_and_prints(page):
     assert page.pdf().startswith(b"%PDF")
+    page.wait_for_selector("#map-before svg.main-svg:not([viewBox])")  # one left behind would spoil the next resize
     page.set_viewport_size({"width": 380, "height": 800})
     page.wait_for_function("() => document.documentElement.scrollWidth <= 380")
     page.set_viewport_size({"width": 1300, "height": 900})

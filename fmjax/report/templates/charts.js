@@ -34,6 +34,7 @@ function drawChart(box, data, layout, buttons = ["toImage"]) {
 }
 
 addEventListener("beforeprint", () => document.querySelectorAll(".js-plotly-plot").forEach(fitToPaper));
+addEventListener("afterprint", () => document.querySelectorAll("svg.main-svg").forEach((picture) => picture.removeAttribute("viewBox")));
 for (const [id, { data, layout = {} }] of Object.entries(page.charts)) {
   const box = document.getElementById(id);
   if (layout.height) box.style.height = `${layout.height}px`;
