@@ -14,7 +14,7 @@ from fmjax.solvers.base import Found, Interrupted, Milestone, Task
 from fmjax.solvers.devices import check_fit
 
 # A polish cycle throws this share of the transmitters to their far end, and reheats to this share of t_start.
-_KICKED_SHARE, _REHEAT_SHARE = 0.1, 0.125
+_KICKED_SHARE, _REHEAT_SHARE = 0.15, 0.125
 
 
 class Search:
