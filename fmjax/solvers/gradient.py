@@ -79,9 +79,8 @@ class _Descent:
         self.restarts = self._first_restarts()
         if (saved := best.restore()) is not None:
             leaves, tree = jax.tree.flatten(self.restarts)
-            self.restarts = tree.unflatten(
-                jnp.asarray(saved[f"leaf_{at}"], leaf.dtype) for at, leaf in enumerate(leaves)
-            )
+            leaves = [jnp.asarray(saved[f"leaf_{at}"], leaf.dtype) for at, leaf in enumerate(leaves)]
+            self.restarts = jax.tree.unflatten(tree, leaves)
             self.progress, self.steps_taken = float(saved["progress"]), int(saved["steps_taken"])
 
     def run(self) -> None:
@@ -120,7 +119,7 @@ class _Descent:
         rate_db = _decay(solver.schedule, solver.rate_start_db, solver.rate_end_db or self.step_db / 10, progress)
         softness_end_db = solver.softness_end_db or self.step_db / 3
         softness_db = _decay("exponential", solver.softness_start_db, softness_end_db, progress)
-        schedule = np.stack([rate_db, softness_db], axis=1).astype(self.deepest_db.dtype)
+        schedule = jnp.asarray(np.stack([rate_db, softness_db], axis=1))
         stepped = _step(self.relaxation, self.deepest_db, self.restarts, schedule, solver.optimiser, solver.momentum)
         return jax.block_until_ready(stepped)
 
