@@ -5,7 +5,7 @@ import logging
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import pandas as pd
 import xxhash
 
 from fmjax.errors import InputError
+from fmjax.presets import load_protection
 from fmjax.runs.durable import local_folder, read_json
 from fmjax.runs.folder import RECORD, SUMMARY, Stamp, open_run
 from fmjax.runs.settings import as_typed, show
@@ -21,6 +22,7 @@ from fmjax.scenario.csv_text import write_csv
 _FILES = ("comparison.csv", "comparison_over_seeds.csv", "comparison.html")
 _COUNTS = ("protected", "covered", "lost", "stations_reduced", "covered_nominal")
 _PEOPLE = ("protected_people", "covered_people", "lost_people")
+_RATIO_KEYS = ("offsets_khz", "steady_db", "tropo_db")
 SPREAD_FIGURES = ("gain", "protected", "covered", "lost", "stations_reduced", "seconds")
 
 
@@ -105,7 +107,7 @@ class Comparison:
     @cached_property
     def over_seeds(self) -> pd.DataFrame:
         """A row for each set of runs that differ only in their seed: means, and sample standard deviations."""
-        groups = self.table.groupby(pd.Series(self.labels, name="settings"), sort=False)
+        groups = self.table.groupby(pd.Series(self.labels, name="variant"), sort=False)
         spread = groups[list(SPREAD_FIGURES)].agg(["mean", "std"])
         spread.columns = ["_".join(column) for column in spread.columns]
         return pd.concat([groups.size().rename("runs"), spread], axis="columns").reset_index()
@@ -163,7 +165,15 @@ def _run_folders(folder: Path) -> Iterator[Path]:
 def _settings(summary: dict[str, Any]) -> dict[str, Any]:
     known = {"scenario": summary["scenario"]["name"], "solver": summary["solver"]["name"]}
     settings = known | as_typed(summary["settings"])
+    ratios = [tuple(map(float, settings.pop(f"protection.{key}"))) for key in _RATIO_KEYS]
+    settings["protection"] = _shipped_ratios().get(tuple(ratios), f"own #{_hash(ratios)[:6]}")
     return {key: "" if value is None and key in ("start", "plan") else value for key, value in settings.items()}
+
+
+@cache
+def _shipped_ratios() -> dict[tuple[Any, ...], str]:
+    """A table of ratios is better known by its name than by its fifty numbers."""
+    return {tuple(getattr(load_protection(name), key) for key in _RATIO_KEYS): name for name in ("stereo", "mono")}
 
 
 def _figures(summary: dict[str, Any]) -> dict[str, Any]:

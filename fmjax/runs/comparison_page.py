@@ -13,7 +13,7 @@ _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x")
 _MOST_IN_LEGEND = 14
 _HEADERS = {
     "run": "Run",
-    "settings": "Settings",
+    "variant": "Settings",
     "runs": "Runs",
     "objective_after": "Objective",
     "objective_bound": "Bound",
@@ -23,7 +23,7 @@ _HEADERS = {
     "lost": "Lost at home",
     "stations_reduced": "Stations cut",
     "seconds": "Seconds",
-    "compile_seconds": "Compiling, s",
+    "compile_seconds": "Of which compiling",
     "device": "Device",
 }
 
@@ -84,6 +84,7 @@ def _tradeoff_chart(comparison: Comparison) -> dict[str, Any]:
             "x": runs["lost"],
             "y": runs["protected"],
             "mode": "markers",
+            "cliponaxis": False,
             "marker": {"size": 11, "color": _COLOURS[at % len(_COLOURS)], "symbol": _SYMBOLS[at % len(_SYMBOLS)]},
             "name": chart_text(label),
             "text": [chart_text(folder) for folder in runs["run"]],

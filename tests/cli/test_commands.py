@@ -12,11 +12,16 @@ import pytest
 import yaml
 
 from fmjax.cli.verbs import VERBS, load_verb, verb_help
-from fmjax.runs.settings import as_typed, describe, show
+from fmjax.runs.settings import as_typed, describe
 
 
 def read_plan(path):
     return pd.read_csv(path, dtype={"id": str}).set_index("id")["reduction_db"]
+
+
+def assert_defaults(stated, defaults):
+    defaults = defaults | {"protection": "stereo"}
+    assert {key: yaml.safe_load(text) for key, text in stated.items()} == {key: defaults[key] for key in stated}
 
 
 def test_help_imports_no_heavy_library():
@@ -36,7 +41,16 @@ def test_help_gives_the_true_defaults(cli, verb):
     keys = verb_help(verb).split("example")[0].split("tables.*")[0]
     stated = dict(re.findall(r"(?<= )([a-z][\w.]*)=(\S+)", keys))
     assert stated
-    assert stated == {key: show(defaults[key]) for key in stated}
+    assert_defaults(stated, defaults)
+
+
+def test_the_configuration_page_gives_the_true_keys_and_defaults(cli):
+    page = (Path(__file__).parents[2] / "docs" / "configuration.md").read_text(encoding="utf-8")
+    defaults = as_typed(yaml.safe_load(cli("evaluate", "--cfg").out) | yaml.safe_load(cli("solve", "--cfg").out))
+    stated = dict(re.findall(r"^\| `([\w.]+)` \| `(\S+)` \|", page, re.MULTILINE))
+    assert len(stated) > 20
+    assert_defaults(stated, defaults)
+    assert set(re.findall(r"`(solver\.\w+)`", page)) == {key for key in defaults if key.startswith("solver.")}
 
 
 @pytest.mark.parametrize(

@@ -63,6 +63,14 @@ def test_incomparable_runs_are_warned_of(cli, solve, keys, what):
     assert len(pd.read_csv("compared/comparison_over_seeds.csv")) == 2
 
 
+def test_protection_tables_go_by_their_names(solve):
+    for name in ("mono", "stereo"):
+        solve(f"runs/{name}", protection=name)
+    table = fmjax.compare("runs")
+    assert table["protection"].tolist() == ["mono", "stereo"]
+    assert "protection.steady_db" not in table
+
+
 def test_unfinished_runs_are_named_and_evaluations_are_listed(cli, solve, scenario):
     solve("runs/done")
     shutil.copytree("runs/done", "runs/killed", ignore=shutil.ignore_patterns("summary.json"))

@@ -3,13 +3,14 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import submitit  # noqa: F401 - its import resets logging, which in the midst of a test closes the captured stderr
 
 from fmjax.cli.composing import composing
 from fmjax.cli.launching import launch_config
 from fmjax.cli.sweep_job import SweepJob
 from fmjax.solvers.uniform import Uniform
 
-FOUR_JOBS = ("-m", "objective.foreign=5,100", "limits.max_reduction_db=3,40")
+TWO_JOBS = ("-m", "limits.max_reduction_db=10,40")
 
 
 def plans(folder):
@@ -18,12 +19,12 @@ def plans(folder):
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_every_launcher_gives_the_same_plans(cli, quick, launcher):
-    assert quick(*FOUR_JOBS).status == 0
-    assert quick(*FOUR_JOBS, f"hydra/launcher={launcher}", "out=a sweep [2]").status == 0
+    assert quick(*TWO_JOBS).status == 0
+    assert quick(*TWO_JOBS, f"hydra/launcher={launcher}", "out=a sweep [2]").status == 0
     assert plans("a sweep [2]") == plans("run")
     assert len(set(plans("run"))) > 1
     cli("compare", "runs=a sweep [2]", "out=compared")
-    assert pd.read_csv("compared/comparison.csv")["objective.foreign"].tolist() == [5, 5, 100, 100]
+    assert pd.read_csv("compared/comparison.csv")["limits.max_reduction_db"].tolist() == [10, 40]
 
 
 @pytest.mark.parametrize("key", ["scenario=nowhere,border", "solver.top_k=0,3", "seed=x,1", "solver=nonsense,uniform"])

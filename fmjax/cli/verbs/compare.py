@@ -33,7 +33,7 @@ def run(config: Config, job: Job) -> None:
     comparison = Comparison.of(config.runs)
     comparison.write(str(config.out), config.overwrite)
     rows = [
-        (row["settings"], row["runs"], *(_mean_and_spread(row[f"{key}_mean"], row[f"{key}_std"]) for key in _SHOWN))
+        (row["variant"], row["runs"], *(_mean_and_spread(row[f"{key}_mean"], row[f"{key}_std"]) for key in _SHOWN))
         for row in comparison.over_seeds.to_dict("records")
     ]
     print_table(("Settings", "Runs", *_SHOWN.values()), rows)
