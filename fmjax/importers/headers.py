@@ -11,7 +11,7 @@ from fmjax.errors import InputError
 from fmjax.importers.options import TableOptions
 from fmjax.importers.origin import Origin, listed, quoted
 from fmjax.importers.units import UNITS
-from fmjax.scenario.schema import Column, Schema
+from fmjax.scenario.schema import COLUMN_NAMES, Column, Schema
 
 MAX_TITLE_ROWS = 100
 _FILLERS = {"in", "en", "deg", "degrees", "decimal", "dd", "dms", "wgs84", "wgs", "84"}
@@ -105,10 +105,10 @@ def match_headings(cells: Sequence[str], schema: Schema, options: TableOptions, 
     # A header that the user mapped is not up for another column's synonyms.
     for column in sorted(schema.columns, key=lambda column: not _mapped(column, schema, options)):
         positions = _best_positions(free, column, schema, options)
-        setting = f"tables.columns.{column.name}=HEADER"
+        otherwise = f", or name it with tables.columns.{column.name}=HEADER" if column.name in COLUMN_NAMES else ""
         if len(positions) > 1:
             rivals = " and ".join(quoted(free[position]) for position in positions)
-            raise InputError(f"{origin.path}: {rivals} could each be {column.name}. Remove one, or set {setting}.")
+            raise InputError(f"{origin.path}: {rivals} could each be {column.name}. Keep one{otherwise}.")
         if positions:
             headings.append(Heading(column, positions[0], free[positions[0]]))
             free[positions[0]] = ""
@@ -116,8 +116,7 @@ def match_headings(cells: Sequence[str], schema: Schema, options: TableOptions, 
             found = listed([quoted(cell.strip()) for cell in cells if cell.strip()], 20) or "nothing"
             hint = " If the columns run together, set tables.delimiter." if len(cells) == 1 else ""
             raise InputError(
-                f"{origin.path}: the column {column.name} is missing; the header has {found}. "
-                f"Add it, or name it with {setting}.{hint}"
+                f"{origin.path}: the column {column.name} is missing; the header has {found}. Add it{otherwise}.{hint}"
             )
     _refuse_unusable(headings, free, origin)
     renamed = [f"{quoted(h.text)} as {h.column.name}" for h in headings if h.words != words_of(h.column.name)]
