@@ -32,7 +32,7 @@ def what_is_left(out: Path) -> str:
     """How far a killed run had come."""
     if (out / "summary.json").exists():
         return "results"
-    if (out / "checkpoints" / "solution.json").exists():
+    if (out / ".solution.json").exists():
         return "a finished search"
     steps = [int(step.name) for step in out.glob("checkpoints/[0-9]*")]
     return f"checkpoint {max(steps)}" if steps else "nothing"

@@ -97,6 +97,11 @@ def discard_checkpoints(folder: Path) -> None:
         shutil.rmtree(step)
 
 
+def holds_strangers(folder: Path) -> bool:
+    """Whether another program keeps something here that would be taken for checkpoints, and in time deleted."""
+    return folder.is_file() or not all((step / _SEAL).exists() for step in _steps(folder))
+
+
 def _steps(folder: Path) -> list[Path]:
     found = folder.iterdir() if folder.is_dir() else ()
     return sorted((step for step in found if step.name.isdecimal() and step.is_dir()), key=lambda step: int(step.name))

@@ -11,13 +11,13 @@ from typing import Any
 import xxhash
 
 from fmjax.errors import InputError
-from fmjax.runs.checkpoints import CheckpointStore, discard_checkpoints
+from fmjax.runs.checkpoints import CheckpointStore, discard_checkpoints, holds_strangers
 from fmjax.runs.durable import locked, read_json, sync, write_json
 from fmjax.runs.settings import as_typed, show
 
 RUN_FORMAT = 1
 RECORD, SUMMARY = "run.json", "summary.json"
-_CHECKPOINTS, _SOLUTION, _STAGING = "checkpoints", "solution.json", ".staging"
+_CHECKPOINTS, _SOLUTION, _STAGING = "checkpoints", ".solution.json", ".staging"
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class RunFolder:
     def __init__(self, path: Path, stamp: Stamp, overwrite: bool, names: Iterable[str]) -> None:
         """`names` are the files that the run may write. Refuses a folder that holds another run."""
         self.path, self._stamp, self._overwrite = path, stamp, overwrite
-        self._solution_path = path / _CHECKPOINTS / _SOLUTION
+        self._solution_path = path / _SOLUTION
         record = _read_record(path)
         self._files: dict[str, str] = record["files"] if record else {}
         self._outdated: list[str] = record["outdated"] if record else []
@@ -70,8 +70,8 @@ class RunFolder:
         if (path / "scenario.yaml").exists():
             raise InputError(f"out={path} holds a scenario: give the results a folder of their own.")
         if not record and not overwrite:
-            self._refuse_strangers([RECORD, _CHECKPOINTS, *names])
-        elif not record and not (path / RECORD).exists() and (path / _CHECKPOINTS).exists():
+            self._refuse_strangers([RECORD, *names])
+        if not record and holds_strangers(path / _CHECKPOINTS):
             raise InputError(f"{path / _CHECKPOINTS} is not from an fmjax run: move it, or choose another out.")
 
     def holds(self, names: Iterable[str]) -> bool:
@@ -91,7 +91,8 @@ class RunFolder:
     def save_solution(self, solution: dict[str, Any]) -> None:
         """Keep a finished search, so that no later fault means searching again."""
         self._claim()
-        self._solution_path.parent.mkdir(exist_ok=True)
+        if self._complete:  # the search was repeated, and may have ended elsewhere than the results say
+            self._write_record(complete=False)
         write_json(self._solution_path, {"format": RUN_FORMAT} | solution)
 
     def saved_solution(self) -> dict[str, Any] | None:
@@ -137,6 +138,7 @@ class RunFolder:
         self._claimed = True
 
     def _write_record(self, complete: bool) -> None:
+        self._complete = complete
         state = {"complete": complete, "files": self._files, "outdated": self._outdated}
         write_json(self.path / RECORD, {"format": RUN_FORMAT} | asdict(self._stamp) | state)
 

@@ -11,7 +11,7 @@ from jaxtyping import Float64
 from numpy.typing import ArrayLike
 
 from fmjax.errors import InputError
-from fmjax.importers.tables import TableOptions
+from fmjax.importers.tables import TABLE_SUFFIXES, TableOptions
 from fmjax.model.problem import Problem
 from fmjax.scenario.plans import read_plan
 from fmjax.scenario.reading import read_scenario
@@ -27,12 +27,12 @@ def load_scenario(source: str | Path = "demo", home: str | None = None, tables: 
 
     A scenario folder with the name of a built-in comes first. `home` overrides the scenario's own.
     """
-    if isinstance(source, str) and not any(Path(source).glob("transmitters.*")):
+    if isinstance(source, str) and source.isidentifier() and not _holds_transmitters(Path(source)):
         if source in BUILT_INS:
             scenario = BUILT_INS[source]()
             home = resolve_home(home or scenario.home, scenario.transmitters, scenario.pixels, "")
             return replace(scenario, home=home)
-        if source.isidentifier() and not Path(source).exists():
+        if not Path(source).exists():
             raise InputError(f"The scenario {source} does not exist: name a folder, or one of {', '.join(BUILT_INS)}.")
     return read_scenario(source, home, tables)
 
@@ -80,6 +80,11 @@ def load_start(
         shown = ", ".join(eased[:8]) + (f" and {len(eased) - 8} more" if len(eased) > 8 else "")
         notes.append(f"The starting plan cuts locked or limited stations too far. Eased to what they allow: {shown}.")
     return np.minimum(start_db, problem.deepest_db)
+
+
+def _holds_transmitters(folder: Path) -> bool:
+    tables = {f"transmitters{suffix}" for suffix in TABLE_SUFFIXES}
+    return folder.is_dir() and any(path.name.lower() in tables for path in folder.iterdir())
 
 
 def _from_table(plan: pd.DataFrame, ids: pd.Series) -> Float64[np.ndarray, " transmitters"]:

@@ -65,7 +65,7 @@ def test_solve_writes_its_files_and_shows_the_loss(quick, summary, names_in):
     status, out, err = quick("report=true")
     assert status == 0
     assert {"plan.csv", "summary.json", "ranking.csv", "services.csv", "report.html"} <= names_in("run")
-    assert not list(Path("run").glob(".*"))
+    assert [path.name for path in Path("run").glob(".*")] == [".solution.json"]
     lost = summary()["after"]["lost"]
     assert lost > 0
     assert re.search(rf"Lost at home +0 +{lost} +\+{lost}\n", out)
@@ -139,6 +139,11 @@ def test_tilde_is_the_home_folder(quick, tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     assert quick("scenario=~/border", "out=~/mine").status == 0
     assert Path("mine/plan.csv").is_file()
+
+
+def test_a_run_folder_does_not_hide_the_built_in_of_its_name(quick):
+    quick("out=demo", "report=true")
+    assert quick("scenario=demo").status == 0
 
 
 def test_own_presets(quick, summary):

@@ -95,7 +95,7 @@ def test_a_full_disk_under_the_results_leaves_none_and_loses_no_search(quick, st
     with monkeypatch.context() as patch:
         patch.setattr(Result, "write", write_half)
         assert quick().status == 1
-    assert names_in("run") == {"checkpoints", "run.json"}
+    assert names_in("run") == {"checkpoints", "run.json", ".solution.json"}
     assert quick().status == 0
     assert steps.taken == [0, 1, 2, 3, 4]
 
@@ -117,7 +117,7 @@ def test_the_summary_is_the_last_file_to_appear(quick, monkeypatch, names_in):
 def test_a_damaged_solution_falls_back_to_the_checkpoints(quick, steps):
     quick()
     Path("run/summary.json").unlink()
-    os.truncate("run/checkpoints/solution.json", 20)
+    os.truncate("run/.solution.json", 20)
     assert quick().status == 0
     assert steps.taken == [0, 1, 2, 3, 4]
 

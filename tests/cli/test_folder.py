@@ -77,6 +77,7 @@ class TestFinishedRun:
 
 def test_overwrite_replaces_the_run_and_nothing_else(cli, quick):
     quick()
+    Path("run/checkpoints").mkdir()
     for mine in ("run/notes.txt", "run/checkpoints/notes.txt"):
         Path(mine).write_text("mine")
     assert cli("rank", "scenario=border", "out=run", "overwrite=true").status == 0
