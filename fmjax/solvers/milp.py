@@ -145,6 +145,9 @@ class _Search:
         formulation = self._formulation(choices, self.best.level * free, charged=owned)
         for block in band:
             self.rows.add_relaxed(formulation, block)
+        return self._bound_program(formulation, budget)
+
+    def _bound_program(self, formulation: Formulation, budget: Budget) -> float:
         program, began_s = formulation.finish(), self.task.seconds
         self.tolerance += 1e-6 * program.cost_size
         brief = self._budget(min(budget.seconds, _FIRST_ORDER_S))
@@ -157,6 +160,11 @@ class _Search:
         values, branched = program.branch_and_cut(budget, mip_rel_gap=0.0)
         if len(self.bands) == 1:
             self._offer(formulation.chosen(values))
+            claimed = self.rows.settled_cost + program.offset + program.cost @ values
+            if self.best.value > claimed + self.tolerance:
+                # A big-M has turned HiGHS's tolerance into a false win. A finer one is trusted for a plan only.
+                values, _ = program.branch_and_cut(budget, mip_rel_gap=0.0, mip_feasibility_tolerance=1e-9)
+                self._offer(formulation.chosen(values))
         return max(bound, branched)
 
     def _formulation(

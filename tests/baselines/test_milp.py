@@ -16,6 +16,13 @@ def test_matches_brute_force_and_proves_it(random_problem, brute_force, seed):
     assert solution.details["optimal"]
 
 
+def test_matches_brute_force_where_tolerances_fake_a_win(random_problem, brute_force):
+    problem, objective = random_problem(61), CoverageObjective()
+    least, solution = brute_force(problem, objective), run_solver(Milp(rounds=0), problem, objective)
+    assert solution.objective == pytest.approx(least, abs=1e-3)
+    assert solution.bound <= least
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_matches_brute_force_under_the_paper_objective(random_problem, brute_force, seed):
     problem, objective = random_problem(seed), PaperObjective(home=1 if seed % 5 else 1e-4)
