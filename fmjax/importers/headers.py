@@ -26,6 +26,7 @@ _FOREIGN_UNITS = {
     "number": {"%", "density", "km2", "thousands", "000", "1000"},
 }
 _HEMISPHERE_HEADERS = re.compile(r"(lat|lon|long|latitude|longitude)?(ns|ew|hem|hemisphere)|(lat|lon|long)(dir|ref)")
+_ANSWER_WORDS = {"yes", "no", "y", "n", "true", "false", "0", "1"}  # as in "locked (yes/no)"
 _ID_ALIASES = {"transmitters": "transmitter", "plan": "transmitter", "pixels": "pixel"}
 
 
@@ -36,6 +37,7 @@ class Heading:
     column: Column
     position: int
     text: str
+    next_text: str = ""  # the header to its right
 
     @property
     def words(self) -> tuple[str, ...]:
@@ -109,9 +111,12 @@ def match_headings(cells: Sequence[str], schema: Schema, options: TableOptions, 
         if len(positions) > 1:
             rivals = " and ".join(quoted(free[position]) for position in positions)
             raise InputError(f"{origin.path}: {rivals} could each be {column.name}. Keep one{otherwise}.")
+        if not positions and (mapped := _mapped(column, schema, options)) not in ([], ["ignore"]):
+            origin.assume(f"found no header {quoted('|'.join(mapped))} to read as {column.name}")
         if positions:
-            headings.append(Heading(column, positions[0], free[positions[0]]))
-            free[positions[0]] = ""
+            position = positions[0]
+            headings.append(Heading(column, position, free[position], *cells[position + 1 : position + 2]))
+            free[position] = ""
         elif column.required:
             found = listed([quoted(cell.strip()) for cell in cells if cell.strip()], 20) or "nothing"
             hint = " If the columns run together, set tables.delimiter." if len(cells) == 1 else ""
@@ -182,6 +187,8 @@ def _split_unit(words: tuple[str, ...], kind: str) -> tuple[str, str | None]:
     units = UNITS.get(kind, {})
     unit = next((word for word in reversed(words) if word in units), None)
     stem = [word for word in words if word != unit and word not in _FILLERS]
+    if kind == "flag":
+        stem = [word for word in stem if word not in _ANSWER_WORDS]
     if kind == "power" and len(stem) > 1 and {"erp", "eirp"} & set(stem):
         stem = [word for word in stem if word != "power"]
     return "".join(stem), unit

@@ -1,6 +1,7 @@
 """Numeric columns: their decimal marks, units and ranges."""
 
 import math
+import re
 from functools import cache
 
 import numpy as np
@@ -20,6 +21,8 @@ Numbers = Float64[np.ndarray, " rows"]
 
 _NO_VALUE = {"-", "–", "—", "--", "na", "n/a", "n.a.", "none", "null"}
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
+_BARE_DEGREES = re.compile(r"[NSEW+-]?\s*\d{1,3}[.,]\d+\s*[NSEW]?")
+_MINUTES_HEADER = re.compile(r"(la|lo|br)[a-z]*(m|mins?|minut[a-z]*)|m|mm|min|minut[a-z]*")
 _NEVER_THOUSANDS = ("latitude", "longitude", "field")
 _SYMBOLS = {"khz": "kHz", "hz": "Hz", "w": "W", "kw": "kW", "dbm": "dBm", "dbkw": "dBkW"}
 _NOT_A_NUMBER = "is not a number. Write one, such as 12.5."
@@ -36,6 +39,8 @@ _REMEDIES = {
 def parse_quantities(cells: ColumnCells) -> Numbers:
     """A column as floats in the schema's unit, checked against its range. Empty cells become NaN."""
     column = cells.heading.column
+    if column.kind in _HEMISPHERES and "dms" in cells.heading.words:
+        _refuse_bare_numbers(cells)
     numbers = _plain_numbers(cells)
     if numbers is None:
         numbers, unit_stated = _written_numbers(cells)
@@ -46,6 +51,8 @@ def parse_quantities(cells: ColumnCells) -> Numbers:
     if column.kind == "power":
         numbers = _as_erp(numbers, cells)
     _check_range(numbers, cells)
+    if column.kind in _HEMISPHERES:
+        _refuse_split_degrees(numbers, cells)
     if column.kind == "longitude" and (numbers > 180).any():
         cells.origin.assume("took longitudes above 180 as counted from 0 to 360")
         numbers = np.where(numbers > 180, np.round(numbers - 360, 12), numbers)
@@ -59,6 +66,22 @@ def widened(numbers: np.ndarray) -> np.ndarray:
         return wide
     short = np.round(wide, 4)
     return np.where(short.astype(np.float32) == numbers, short, wide)
+
+
+def _refuse_bare_numbers(cells: ColumnCells) -> None:
+    """Under a header that says DMS, 45.3000 may well be 45°30'00"."""
+    cells.refuse(
+        cells.parse_each(lambda text: bool(_BARE_DEGREES.fullmatch(text)), bool),
+        "may be decimal degrees or DD.MMSS. Write it as 45 30 00, or take DMS out of the header if it is decimal.",
+    )
+
+
+def _refuse_split_degrees(degrees: Numbers, cells: ColumnCells) -> None:
+    """Whole degrees beside a column of minutes would put a site up to 100 km off."""
+    beside, given = cells.heading.next_text, ~np.isnan(degrees)
+    if _MINUTES_HEADER.fullmatch("".join(words_of(beside))) and (degrees[given] % 1 == 0).all():
+        remedy = "Put each coordinate whole in one cell, as in 45 30 00, and delete that column."
+        cells.refuse(given, f"seems to have its minutes under {quoted(beside)}. {remedy}")
 
 
 def _plain_numbers(cells: ColumnCells) -> Numbers | None:

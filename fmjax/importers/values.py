@@ -91,7 +91,7 @@ def parse_texts(cells: ColumnCells) -> pa.DictionaryArray:
 
 def parse_flags(cells: ColumnCells) -> np.ndarray:
     """True or false in the words of several languages' spreadsheets. An empty cell is true."""
-    inverted = cells.heading.words == ("locked",)
+    inverted = "locked" in cells.heading.words
 
     def parse(text: str) -> bool:
         if not text:

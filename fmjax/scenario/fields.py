@@ -11,7 +11,7 @@ import pyarrow as pa
 from jaxtyping import Float, Int, Int64
 
 from fmjax.importers.cells import BATCH_ROWS, Cells
-from fmjax.importers.origin import RowNumbers, listed, quoted, rows_where
+from fmjax.importers.origin import Origin, RowNumbers, listed, quoted, rows_where
 from fmjax.importers.tables import TableOptions, TableStream
 from fmjax.scenario.ids import IdIndex
 from fmjax.scenario.scenario import Fields
@@ -46,7 +46,19 @@ def read_fields(
     has_tropo = bool(tropo) and starts[-1] > 0 and not np.isnan(np.fmax.reduce(tropo[0]))
     fields = Fields(starts, pixel, steady, tropo[0] if has_tropo else None)
     _sort_pixels(fields, file)
+    _note_doubtful_levels(fields, file.stream.origin)
     return fields, file.stream.origin.notes
+
+
+def _note_doubtful_levels(fields: Fields, origin: Origin) -> None:
+    """Slips that no single cell shows."""
+    steady, tropo = fields.field_dbuvm, fields.field_tropo_dbuvm
+    if len(steady) and steady.max() < 0:
+        origin.assume("took the fields as dBµV/m, but all are negative: if they are in dBm, convert them")
+    if tropo is not None:
+        some = slice(None, None, 1 + len(steady) // BATCH_ROWS)
+        if (tropo[some] < steady[some]).mean() > 0.5:
+            origin.assume("most fields are weaker at 1% of time than at 50%: check that the columns are not swapped")
 
 
 def batches_of(fields: Fields) -> Iterator[FieldBatch]:

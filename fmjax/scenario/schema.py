@@ -67,6 +67,10 @@ class Schema:
 
 _TRANSMITTER_IDS = "transmitter id, tx id, station id, transmitter, tx, call sign, call, station, sender, emetteur"
 _PIXEL_IDS = "pixel id, cell id, point id, pixel, px, cell, point, test point"
+_HEIGHTS = (
+    "effective height, eff height, height eff, heff, haat, height, "
+    "effektive hohe, hauteur effective, altezza efficace, altura efectiva"
+)
 _COUNTRY = Column(
     "country", "text", "country code, iso a2, iso, ctry, administration, adm, land, pays, paese, pais, nazione"
 )
@@ -78,7 +82,7 @@ _LONGITUDE = Column(
 FIELD = Column(
     "field_dbuvm",
     "field",
-    "field, field strength, field 50, e 50, e, fs, level, signal, feldstarke, champ, campo",
+    "field, field strength, field 50, e 50, e 50 50, e, fs, level, signal, feldstarke, champ, campo",
     -300,
     200,
 )
@@ -86,7 +90,7 @@ FIELD = Column(
 TRANSMITTERS = Schema(
     "transmitters",
     (
-        Column("id", "text", f"{_TRANSMITTER_IDS}, identifier, kennung"),
+        Column("id", "text", f"{_TRANSMITTER_IDS}, identifier, kennung, identifiant, codice, codigo"),
         Column("name", "text", "station name, transmitter name, site name, station, site, nom, nome, nombre, standort"),
         _COUNTRY,
         Column(
@@ -95,9 +99,13 @@ TRANSMITTERS = Schema(
         _LATITUDE,
         _LONGITUDE,
         Column(
-            "erp_dbw", "power", "erp, max erp, erp max, eirp, power, leistung, puissance, potenza, potencia", -60, 80
+            "erp_dbw",
+            "power",
+            "erp, max erp, erp max, eirp, power, leistung, puissance, potenza, potencia, par, pra",
+            -60,
+            80,
         ),
-        Column("height_m", "height", "effective height, eff height, height eff, heff, haat, height", -3000, 9000),
+        Column("height_m", "height", _HEIGHTS, -3000, 9000),
         Column("pattern_db", "pattern", "pattern, antenna pattern"),
         Column("controllable", "flag", "is controllable, adjustable, locked"),
         Column("max_reduction_db", "db", "max reduction, maximum reduction, max cut, maximum cut", 0),
@@ -107,7 +115,7 @@ TRANSMITTERS = Schema(
 PIXELS = Schema(
     "pixels",
     (
-        Column("id", "text", f"{_PIXEL_IDS}, identifier"),
+        Column("id", "text", f"{_PIXEL_IDS}, identifier, kennung, identifiant, codice, codigo"),
         _COUNTRY,
         _LATITUDE,
         _LONGITUDE,
@@ -126,7 +134,7 @@ FIELDS = Schema(
         replace(
             FIELD,
             name="field_tropo_dbuvm",
-            synonyms="field tropo, tropo field, tropospheric field, tropo, field 1, e 1",
+            synonyms="field tropo, tropo field, tropospheric field, tropo, field 1, e 1, e 50 1",
         ),
     ),
 ).requiring("transmitter", "pixel", "field_dbuvm")

@@ -244,3 +244,10 @@ def test_escaping_is_undone(text):
 def test_reference_scenarios_need_no_assumption(reference_dir, name, transmitters):
     scenario = read_scenario(reference_dir / "data" / name)
     assert (len(scenario.transmitters), scenario.notes) == (transmitters, ())
+
+
+@pytest.mark.parametrize(("levels", "doubt"), [("-70,-65", "in dBm"), ("70,60", "not swapped"), ("60,70", None)])
+def test_fields_in_dbm_or_in_swapped_columns_are_pointed_out(folder, levels, doubt):
+    (folder / "fields.csv").write_text(f"transmitter,pixel,field_dbuvm,field_tropo_dbuvm\n007,001,{levels}\n")
+    notes = " ".join(read_scenario(folder).notes)
+    assert [each for each in ("in dBm", "not swapped") if each in notes] == ([doubt] if doubt else [])

@@ -51,6 +51,10 @@ def read(tmp_path):
         ("lon", "283.5", {}, "longitude", -76.5),
         ("controllable", "FALSCH", {}, "controllable", False),
         ("Locked", "yes", {}, "controllable", False),
+        ("Locked (yes/no)", "yes", {}, "controllable", False),
+        ("lat;lat_min", "45.5;45.4", {}, "latitude", 45.5),
+        ("PAR (kW)", "10", {}, "erp_dbw", 40),
+        ("Lat (DMS)", "45 30 00.0", {}, "latitude", 45.5),
         ("Locked", "", {}, "controllable", True),
         ("pattern", "0 1,5  3", {}, "pattern_db", "0 1.5 3"),
     ],
@@ -70,6 +74,8 @@ def test_units_and_spellings(read, header, cell, options, column, expected):
         ("id,erp_kw,erp_w\nA,1,1000\n", r"could each be erp_dbw.*tables\.columns\.erp_dbw"),
         ("id,max reduction %\nA,50\n", "unit that cannot be read"),
         ("id,lon,E/W\nA,73,W\n", "hemispheres"),
+        ("id,Lat deg,Lat min,Lat sec\nA,45,30,0\n", "row 2: Lat deg '45' seems to have its minutes under 'Lat min'"),
+        ("id,Lat (DMS)\nA,45.3000\n", r"row 2: Lat \(DMS\) '45.3000' may be decimal degrees or DD.MMSS"),
         ("id,lat\nA,120.5\n", "swapped"),
         ("id,lat\nA,8 30 E\n", "swapped"),
         ("id,lat\nA,45 75 00\n", "minutes or seconds"),
@@ -208,3 +214,8 @@ def test_grouped_numbers(hundredths, marks):
 def test_degrees_minutes_seconds(degrees, minutes, seconds, form):
     expected = -(degrees + minutes / 60 + seconds / 3600)
     assert parse_degrees(form.format(degrees, minutes, seconds), "EW") == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_mapped_header_that_is_not_there_is_pointed_out(read):
+    notes = read("id,Pmax\nA,1\n", columns={"erp_dbw": "P maks"}).notes
+    assert "t.csv: found no header 'P maks' to read as erp_dbw." in notes
