@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool
+from jaxtyping import Bool, Int
 
 from fmjax.errors import InputError, check_range
 from fmjax.importers.geography import Borders, Degrees, require_geo, wrap_longitude
@@ -51,24 +51,46 @@ class Area:
         return (self.south <= latitude) & (latitude <= self.north) & ((longitude - self.west) % 360 <= self.width_deg)
 
 
+@dataclass(frozen=True)
+class Grid:
+    """Cells of equal area, numbered in rows from the south-west."""
+
+    area: Area
+    rows: int
+    columns: int
+
+    @staticmethod
+    def over(area: Area, pixel_km: float) -> "Grid":
+        """The grid whose cells come closest to `pixel_km`, refused if it has too many."""
+        check_range("pixel_km", pixel_km, 0.01, 1000)
+        geod = require_geo("pyproj").Geod(ellps="WGS84")
+        middle = (area.south + area.north) / 2
+        height_km = geod.inv(0, area.south, 0, area.north)[2] / 1000
+        width_km = geod.inv(0, middle, 0.001, middle)[2] * area.width_deg
+        grid = Grid(area, *(max(1, round(length_km / pixel_km)) for length_km in (height_km, width_km)))
+        check_size(pixels=len(grid), where=f"The area, at pixel_km={pixel_km:g},")
+        check_memory(len(grid) * _BYTES_PER_GRID_CELL, f"A grid of {len(grid):,} pixels")
+        return grid
+
+    def __len__(self) -> int:
+        return self.rows * self.columns
+
+    def on_land(self, borders: Borders, cells: Int[np.ndarray, " cells"]) -> pd.DataFrame:
+        """The country and centre of those of the cells that lie in some country."""
+        area, (row, column) = self.area, np.divmod(cells, self.columns)
+        # Equal steps in the sine of latitude enclose equal areas, so that counting pixels measures land.
+        sines = np.linspace(np.sin(np.radians(area.south)), np.sin(np.radians(area.north)), 2 * self.rows + 1)[1::2]
+        latitude = np.degrees(np.arcsin(sines)).round(6)[row]
+        meridians = wrap_longitude(area.west + (np.arange(self.columns) + 0.5) * area.width_deg / self.columns)
+        longitude = meridians.round(6)[column]
+        country = borders.country_of(latitude, longitude)
+        return pd.DataFrame({"country": country, "latitude": latitude, "longitude": longitude})[country != ""]
+
+
 def grid_pixels(borders: Borders, area: Area, pixel_km: float) -> pd.DataFrame:
     """Pixels of equal area, in rows from the south-west, whose centres lie in some country."""
-    check_range("pixel_km", pixel_km, 0.01, 1000)
-    geod = require_geo("pyproj").Geod(ellps="WGS84")
-    middle = (area.south + area.north) / 2
-    height_km = geod.inv(0, area.south, 0, area.north)[2] / 1000
-    width_km = geod.inv(0, middle, 0.001, middle)[2] * area.width_deg
-    rows, columns = (max(1, round(length_km / pixel_km)) for length_km in (height_km, width_km))
-    check_size(pixels=rows * columns, where=f"The area, at pixel_km={pixel_km:g},")
-    check_memory(rows * columns * _BYTES_PER_GRID_CELL, f"A grid of {rows * columns:,} pixels")
-
-    # Equal steps in the sine of latitude enclose equal areas, so that counting pixels measures land.
-    sines = np.linspace(np.sin(np.radians(area.south)), np.sin(np.radians(area.north)), 2 * rows + 1)[1::2]
-    latitude = np.degrees(np.arcsin(sines)).round(6).repeat(columns)
-    meridians = wrap_longitude(area.west + (np.arange(columns) + 0.5) * area.width_deg / columns)
-    longitude = np.tile(meridians.round(6), rows)
-    country = borders.country_of(latitude, longitude)
-    pixels = pd.DataFrame({"country": country, "latitude": latitude, "longitude": longitude})[country != ""]
+    grid = Grid.over(area, pixel_km)
+    pixels = grid.on_land(borders, np.arange(len(grid)))
     if pixels.empty:
         raise InputError(f"No pixel of the area lies in a country of borders. {_AREA_FORM}")
     return complete_pixels(pixels.assign(id=_numbered(len(pixels))))

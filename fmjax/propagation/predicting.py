@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from fmjax.errors import InputError, check_range
 from fmjax.importers.geography import Borders, read_borders
 from fmjax.importers.options import TableOptions
 from fmjax.importers.origin import listed
-from fmjax.importers.pixels import Area, grid_pixels, table_pixels
+from fmjax.importers.pixels import Area, Grid, grid_pixels, table_pixels
 from fmjax.importers.population import read_population
 from fmjax.importers.recipe import file_record, is_made_already, recipe_of
 from fmjax.importers.stations import Stations, read_stations
@@ -33,7 +34,9 @@ _CAVEAT = (
     "a negotiation needs fields imported from a planning tool."
 )
 _PATHS_WORTH_SAMPLING = 50_000_000
+_CELLS_WORTH_SAMPLING = 200_000
 _SAMPLED_PIXELS = 256
+_SAMPLED_STATIONS = 2000
 _DISK_BYTES_PER_FIELD = 6
 _MEMORY_BYTES_PER_FIELD = 20
 
@@ -95,10 +98,11 @@ def predict_scenario(
         return (f"{folder} already holds this prediction.",)
 
     borders = read_borders(prediction.borders, prediction.borders_key) if prediction.borders else None
-    pixels, notes = _pixels(prediction, borders)
     stations = read_stations(
         prediction.stations, prediction.tables, prediction.preset, prediction.station_countries, borders
     )
+    _check_room_for_grid(prediction, stations, borders, folder)
+    pixels, notes = _pixels(prediction, borders)
     for number, rows in stations.used.groupby("list"):
         check_placement(rows, stations.origins[number], pixels, borders)
     on_progress("Preparing the model", 0.0)
@@ -108,7 +112,7 @@ def predict_scenario(
     transmitters = complete_transmitters(used)
     notes += [*stations.notes(), *_height_notes(stations.used, prediction), *reconcile(transmitters, pixels)]
     home = _checked_home(prediction.home, transmitters, pixels, notes)
-    _check_room(used, pixels, curves, prediction.floor_dbuvm, folder)
+    _check_room(len(used), len(pixels), _count_fields(used, pixels, curves, prediction.floor_dbuvm), folder)
 
     def batches() -> Iterator[FieldBatch]:
         for batch in predict_fields(used, pixels, curves, prediction.floor_dbuvm):
@@ -203,16 +207,38 @@ def _checked_home(home: str, transmitters: pd.DataFrame, pixels: pd.DataFrame, n
     return home
 
 
-def _check_room(
-    stations: pd.DataFrame, pixels: pd.DataFrame, curves: FieldCurves, floor_dbuvm: float, folder: Path
-) -> None:
-    """Refuse at once a scenario that is past the limits, or could not be stored or read back."""
-    count = len(stations) * len(pixels)
-    if count > _PATHS_WORTH_SAMPLING:
-        sample = pixels.sample(min(_SAMPLED_PIXELS, len(pixels)), random_state=0)
-        heard = sum(len(batch.pixel) for batch in predict_fields(stations, sample, curves, floor_dbuvm))
-        count = heard * len(pixels) // len(sample)
-    check_size(len(stations), len(pixels), count, "The prediction")
+def _check_room_for_grid(prediction: Prediction, stations: Stations, borders: Borders | None, folder: Path) -> None:
+    """Judge a large grid by a few of its cells, since laying it out takes long."""
+    if not borders or prediction.area is None or prediction.pixel_km is None or stations.used.empty:
+        return
+    grid = Grid.over(Area.of(prediction.area), prediction.pixel_km)
+    if len(grid) <= _CELLS_WORTH_SAMPLING:
+        return
+    sample = grid.on_land(borders, np.random.default_rng(0).integers(len(grid), size=_SAMPLED_PIXELS))
+    if len(sample):
+        used, curves = _with_heights(stations.used, prediction), prediction.propagation.tabulate(prediction.tables)
+        counts = len(sample), _count_heard(used, sample, curves, prediction.floor_dbuvm)
+        pixels, fields = (count * len(grid) // _SAMPLED_PIXELS for count in counts)
+        _check_room(len(used), pixels, fields, folder)
+
+
+def _count_fields(stations: pd.DataFrame, pixels: pd.DataFrame, curves: FieldCurves, floor_dbuvm: float) -> int:
+    """An estimate, or for a small job an upper bound."""
+    if (paths := len(stations) * len(pixels)) <= _PATHS_WORTH_SAMPLING:
+        return paths
+    sample = pixels.sample(min(_SAMPLED_PIXELS, len(pixels)), random_state=0)
+    return _count_heard(stations, sample, curves, floor_dbuvm) * len(pixels) // len(sample)
+
+
+def _count_heard(stations: pd.DataFrame, pixels: pd.DataFrame, curves: FieldCurves, floor_dbuvm: float) -> int:
+    some = stations.sample(min(_SAMPLED_STATIONS, len(stations)), random_state=0)
+    heard = sum(len(batch.pixel) for batch in predict_fields(some, pixels, curves, floor_dbuvm))
+    return heard * len(stations) // len(some)
+
+
+def _check_room(transmitters: int, pixels: int, count: int, folder: Path) -> None:
+    """Refuse a scenario of `count` fields that is past the limits, or could not be stored or read back."""
+    check_size(transmitters, pixels, count, "The prediction")
     check_memory(count * _MEMORY_BYTES_PER_FIELD, f"The prediction would make about {count:,} fields. Reading them")
     disk = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
     if (needed := count * _DISK_BYTES_PER_FIELD) > (free := shutil.disk_usage(disk).free):

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from pyproj import Geod
 
 from fmjax.cli.main import main
@@ -147,6 +148,20 @@ def test_a_job_past_the_disk_the_memory_or_the_limit_is_refused_with_its_estimat
     monkeypatch.setattr(size_limits, "MAX_FIELDS", 5)
     with pytest.raises(InputError, match="about 8 fields, and the limit is 5"):
         predict(stations, pixels=pixels)
+
+
+def test_a_large_grid_is_refused_before_it_is_laid_out(predict, write, write_borders, monkeypatch):
+    monkeypatch.setattr(size_limits, "MAX_FIELDS", 1000)
+    monkeypatch.delattr(predicting, "grid_pixels")
+    borders = write_borders(AA=(9, 44, 10, 46))  # half of the area: 17,500 square kilometres
+    with pytest.raises(InputError, match=r"about 4\d\d,\d{3} fields, and the limit is 1,000"):
+        predict(write("s.csv", station()), borders=borders, area=[9, 44, 11, 46], pixel_km=0.2)
+
+
+@pytest.mark.parametrize("area", ["[-9,44.5,11,46]", "-9,44.5,11,46", "[-9, 44.5, 11, 46]"])
+def test_the_area_needs_no_brackets(area, capsys):
+    assert main(["predict", "stations=s.csv", "home=AA", f"area={area}", "--cfg"]) == 0
+    assert yaml.safe_load(capsys.readouterr().out)["area"] == [-9, 44.5, 11, 46]
 
 
 def test_a_missing_geo_extra_says_what_to_install(predict, write, write_borders, monkeypatch):

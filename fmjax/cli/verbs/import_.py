@@ -32,6 +32,7 @@ from fmjax.importers.importing import Import, import_scenario
 
 PATH_KEYS = ("transmitters", "pixels", "fields", "rasters", "tropo_rasters", "borders", "population")
 TEXT_KEYS = ("name", "crs", "borders_key")
+TEXT_LIST_KEYS = ("area",)  # so that its brackets may be left out
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ from fmjax.propagation.predicting import Prediction, predict_scenario
 PATH_KEYS = ("pixels", "borders", "population", "propagation.curves")
 PATH_LIST_KEYS = ("stations", "station_countries")  # the countries too must stay as typed: NO, 007
 TEXT_KEYS = ("home", "name", "borders_key")
+TEXT_LIST_KEYS = ("area",)  # so that its brackets may be left out
 CHOICES = {"propagation": {"itm": "fmjax.propagation.itm:LongleyRice", "p1546": "fmjax.propagation.p1546:P1546"}}
 
 
