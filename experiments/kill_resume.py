@@ -16,16 +16,24 @@ from collections.abc import Sequence
 from pathlib import Path
 
 
-def solve(keys: Sequence[str], out: Path, kill_after_s: float | None = None) -> bool:
-    """Run the command, and say whether it finished before it was killed."""
+def solve(keys: Sequence[str], out: Path, kill_after_s: float | None = None) -> float | None:
+    """Run the command, and return its seconds, or None if it was killed.
+
+    The clock starts when `out` appears, since a kill during the imports before that proves nothing.
+    """
     command = [sys.executable, "-m", "fmjax", "solve", *keys, f"out={out}"]
-    try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=kill_after_s, check=False)
-    except subprocess.TimeoutExpired:  # by then it has had SIGKILL
-        return False
-    if done.returncode:
-        sys.exit(f"fmjax solve exited with status {done.returncode}:\n{done.stderr}")
-    return True
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+        while not out.exists() and process.poll() is None:
+            time.sleep(0.01)
+        began = time.perf_counter()
+        try:
+            _, messages = process.communicate(timeout=kill_after_s)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            return None
+    if process.returncode:
+        sys.exit(f"fmjax solve exited with status {process.returncode}:\n{messages}")
+    return time.perf_counter() - began
 
 
 def what_is_left(out: Path) -> str:
@@ -41,15 +49,14 @@ def what_is_left(out: Path) -> str:
 def try_kills(keys: Sequence[str], kills: int, seed: int, scratch: Path) -> int:
     """Print a line for each kill, and return how many resumed to the identical plan."""
     solve(keys, scratch / "cold")  # fills the compilation cache, so that the next run is as long as those to be killed
-    began = time.perf_counter()
-    solve(keys, scratch / "unbroken")
-    whole_s, plan = time.perf_counter() - began, (scratch / "unbroken" / "plan.csv").read_bytes()
+    whole_s = solve(keys, scratch / "unbroken")
+    plan = (scratch / "unbroken" / "plan.csv").read_bytes()
     print(f"An unbroken run takes {whole_s:.1f} s.")
     draw, attempts, done, identical = random.Random(seed), 0, 0, 0
     while done < kills:
         attempts += 1
         out, moment_s = scratch / str(attempts), draw.uniform(0, whole_s)
-        if solve(keys, out, moment_s):
+        if solve(keys, out, moment_s) is not None:
             continue
         left = what_is_left(out)
         whole = not (out / "plan.csv").exists() or (out / "plan.csv").read_bytes() == plan
