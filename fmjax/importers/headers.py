@@ -91,12 +91,16 @@ def find_header(rows: Sequence[Sequence[str]], schema: Schema, options: TableOpt
 def match_header(rows: Sequence[Sequence[str]], schema: Schema, options: TableOptions, origin: Origin) -> Header:
     """The header among a table's first rows, with a row of units under it taken as part of it."""
     index = find_header(rows, schema, options)[1]
-    origin.drop("above the header", range(1, index + 1))
     cells = titles = [cell.strip() for cell in rows[index]]
+    if index and (joined := _under(rows[index - 1], cells)) != cells:
+        titles = joined if _score(joined, schema, options) >= _score(cells, schema, options) else cells
+    if titles != cells:
+        origin.assume(f"took rows {index} and {index + 1} together as the header")
+    origin.drop("above the header", range(1, index + (titles == cells)))
     if index + 1 < len(rows) and _holds_units(rows[index + 1]):
         index += 1
         origin.assume(f"took row {index + 1} as the units of the header")
-        titles = [_with_unit(cell, unit) for cell, unit in zip_longest(cells, rows[index][: len(cells)], fillvalue="")]
+        titles = [_with_unit(cell, unit) for cell, unit in zip_longest(titles, rows[index][: len(cells)], fillvalue="")]
     return Header(cells, index + 1, match_headings(titles, schema, options, origin))
 
 
@@ -137,6 +141,17 @@ def _holds_units(row: Sequence[str]) -> bool:
     # Single letters, such as m and W, could as well be an id and a country.
     least_letters = 2 if any(row[:1]) and words_of(row[0]) else 1
     return words <= _UNIT_WORDS | _FILLERS and any(len(word) >= least_letters and word.isalpha() for word in words)
+
+
+def _under(upper: Sequence[str], lower: list[str]) -> list[str]:
+    """A header of two rows as one: a cell that is empty or a bare unit goes by the title above it."""
+    titles = [title.strip() for title in upper[: len(lower)]]
+    if sum(map(bool, titles)) < 2:  # a lone cell is the table's title
+        return lower
+    return [
+        _with_unit(title, cell) if title and set(words_of(cell)) <= _UNIT_WORDS else cell
+        for title, cell in zip_longest(titles, lower, fillvalue="")
+    ]
 
 
 def _with_unit(title: str, unit: str) -> str:

@@ -219,3 +219,10 @@ def test_degrees_minutes_seconds(degrees, minutes, seconds, form):
 def test_a_mapped_header_that_is_not_there_is_pointed_out(read):
     notes = read("id,Pmax\nA,1\n", columns={"erp_dbw": "P maks"}).notes
     assert "t.csv: found no header 'P maks' to read as erp_dbw." in notes
+
+
+def test_a_header_of_two_rows_is_read_as_one(read):
+    text = "Senderliste\nKennung;Frequenz;Koordinaten;;EIRP\n;MHz;Breite;Länge;dBW\nA;98,1;45,5;9;32,15\n"
+    table = read(text, ANY_COLUMNS.requiring("latitude"))
+    assert table.frame.iloc[0].tolist() == ["A", 98.1, 45.5, 9, 30]
+    assert "t.csv: took rows 2 and 3 together as the header." in table.notes
