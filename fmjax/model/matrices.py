@@ -1,6 +1,7 @@
 """The model as BCOO matrices, for objectives that are jitted, vmapped and differentiated."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -42,7 +43,7 @@ class Matrices(eqx.Module):
     def at_pairs(self, power: Float[Array, " transmitters"]) -> tuple[Float[Array, " pairs"], Float[Array, " pairs"]]:
         """Wanted power and interference at each home pair, from its strongest server."""
         pair, server = self.server_wanted.indices.T
-        segments = {"num_segments": self.server_wanted.shape[0], "indices_are_sorted": True}
+        segments: dict[str, Any] = {"num_segments": self.server_wanted.shape[0], "indices_are_sorted": True}
         received, entry = self.server_wanted.data * power[server], jnp.arange(len(pair))
         strongest = jax.ops.segment_max(jax.lax.stop_gradient(received), pair, **segments)
         best = jax.ops.segment_min(jnp.where(received == strongest[pair], entry, len(pair)), pair, **segments)

@@ -21,7 +21,7 @@ def use_all_cpu_cores() -> None:
     XLA runs a loop of small steps on one core of a device. Does nothing once JAX has started, or where the
     user has set the number of CPU devices.
     """
-    if jax.config.jax_num_cpu_devices > 0 or "host_platform_device_count" in os.environ.get("XLA_FLAGS", ""):
+    if jax.config.values["jax_num_cpu_devices"] > 0 or "host_platform_device_count" in os.environ.get("XLA_FLAGS", ""):
         return
     with contextlib.suppress(RuntimeError):
         jax.config.update("jax_num_cpu_devices", _cpu_cores())

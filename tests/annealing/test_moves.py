@@ -50,7 +50,7 @@ def test_incremental_changes_are_differences_of_full_bcoo_evaluations(objective,
             every, one, after = map(np.asarray, price_and_move(workspace.landscape, whole, levels, targets))
             (before,) = full([plan])
             close = {"abs": 1e-9 + 1e-11 * abs(objective.exact(problem, 0 * plan))}
-            for step, movers in enumerate(whole.steps.movers[: whole.count]):
+            for step, movers in enumerate(whole.steps.movers[: whole.length]):
                 assert after[step] == pytest.approx(
                     full([np.where(np.isin(range(count), movers), other, plan)])[0], **close
                 )
@@ -82,7 +82,7 @@ def test_a_sweep_moves_each_member_once_and_a_step_touches_no_row_twice(objectiv
     packer, movable = build_workspace(problem, objective).packer, np.flatnonzero(problem.deepest_level)
     for members in (movable, movable[::3]):
         sweep = packer.pack(members)
-        movers = sweep.steps.movers[: sweep.count]
+        movers = sweep.steps.movers[: sweep.length]
         assert sorted(movers[movers < problem.transmitter_count]) == members.tolist()
         assert all(len(set(strips[strips > 0])) == np.count_nonzero(strips) for strips in sweep.steps.strip)
-        assert packer.fewest_steps(members) <= sweep.count < len(members)
+        assert packer.fewest_steps(members) <= sweep.length < len(members)

@@ -15,6 +15,7 @@ from fmjax import (
 )
 from fmjax.solvers import base, devices
 from fmjax.solvers.annealing import ensemble, search
+from fmjax.solvers.annealing.workspace import build_workspace
 from fmjax.solvers.base import Hooks, Interrupted, run_solver
 from tests.borders import costs, every_plan, random_plan, random_problem, scenario_from
 
@@ -45,7 +46,7 @@ def problem():
         (1, CoverageObjective(count="people"), "heat_bath"),
         (2, COVERAGE, "metropolis"),
         (3, PaperObjective(1, 0.01, 1e6), "heat_bath"),
-        (4, PaperObjective(), "metropolis"),
+        (4, PaperObjective(1, 1, 1e6), "metropolis"),
     ],
 )
 def test_both_solvers_find_the_optimum_of_tiny_cases(seed, objective, move):
@@ -113,24 +114,59 @@ def test_a_checkpoint_keeps_its_replicas_on_another_machine(problem, monkeypatch
     assert (resumed.details["replicas"], resumed.reduction_db.tolist()) == (2, unbroken.reduction_db.tolist())
 
 
-@pytest.mark.parametrize("polish", [True, False])
-def test_the_schedule_fits_a_time_limit(problem, polish, monkeypatch):
-    """On a clock of the test's own, on which a sweep takes a second and a round half a second more."""
+@pytest.fixture
+def now(monkeypatch):
+    """A clock of the test's own, on which a sweep takes a second and a round one more."""
     now, run = [0.0], ensemble.Ensemble._run
 
     def slow_run(self, pairing, pair, temperatures, sweeps, exchanges):
-        now[0] += sweeps + 0.5
+        now[0] += sweeps + 1
         return run(self, pairing, pair, temperatures, sweeps, exchanges)
 
     monkeypatch.setattr(ensemble.Ensemble, "_run", slow_run)
     monkeypatch.setattr(search.time, "perf_counter", lambda: now[0])
-    monkeypatch.setattr(base.Task, "seconds", property(lambda task: now[0]))
+    monkeypatch.setattr(base, "Task", lambda *inputs, task=base.Task: task(*inputs, started=now[0]))
+    return now
+
+
+def test_a_time_limit_too_short_for_the_clusters_merges_them(problem, now):
+    details = run_solver(ClusteredAnnealing(replicas=2, top_k=1, time_limit_s=30), problem, COVERAGE).details
+    assert [stage["name"] for stage in details["stages"]] == ["merged"]
+    assert "annealed as one" in details["note"]
+
+
+def test_a_time_limit_leaves_room_for_the_cycles_asked_for(problem, now):
+    details = run_solver(FullAnnealing(replicas=2, time_limit_s=200, polish_cycles=4), problem, COVERAGE).details
+    assert details["stages"][-1]["sweeps"] >= 3 * 10
+    assert details["seconds"] <= 200
+
+
+def test_resuming_near_the_time_limit_finishes_the_stage(problem, now):
+    solver, store = FullAnnealing(replicas=2, time_limit_s=60, polish=False), Memory()
+    run_solver(solver, problem, COVERAGE, hooks=Hooks(store=store))
+    last_inside = [state for state in store.saved if state["stage"] == 0][-1]
+    details = run_solver(solver, problem, COVERAGE, hooks=Hooks(store=Memory(last_inside))).details
+    assert "note" not in details
+    assert details["seconds"] <= 60
+
+
+def test_a_checkpoint_holds_no_padding(problem):
+    store = Memory()
+    run_solver(FullAnnealing(polish=False, **QUICK), problem, COVERAGE, hooks=Hooks(store=store))
+    assert store.saved[0]["plans"].shape == (2, problem.transmitter_count)
+
+
+def test_a_tie_breaking_weight_sets_no_temperature(problem):
+    without, tiny = (build_workspace(problem, CoverageObjective(home=home)) for home in (0, 1e-9))
+    assert (tiny.hot, tiny.cold) == pytest.approx((without.hot, without.cold))
+
+
+@pytest.mark.parametrize("polish", [True, False])
+def test_the_schedule_fits_a_time_limit(problem, polish, now):
     for limit in (20, 100, 400):
-        now[0] = 0.0
         details = run_solver(FullAnnealing(replicas=2, time_limit_s=limit, polish=polish), problem, COVERAGE).details
-        assert limit - 16 < details["seconds"] <= limit
+        assert limit - 20 < details["seconds"] <= limit
         assert "note" not in details
-    now[0] = 0.0
     hurried = run_solver(FullAnnealing(replicas=2, time_limit_s=2.5, polish=polish), problem, COVERAGE)
     assert "time limit" in hurried.details["note"]
     assert hurried.objective < hurried.history[0].objective
@@ -140,10 +176,12 @@ def test_the_schedule_fits_a_time_limit(problem, polish, monkeypatch):
     ("objective", "abroad"), list(itertools.product([COVERAGE, PaperObjective()], [[70], [np.nan]]))
 )
 def test_nothing_to_fix_cuts_nothing(objective, abroad):
-    scenario = scenario_from({"country": ["H", "F"], "frequency_mhz": [100, 100]}, {"country": ["F"]}, [[0], abroad])
+    scenario = scenario_from(
+        {"country": list("HFF"), "frequency_mhz": [100, 100, 105]}, {"country": ["F"]}, [[0], abroad, abroad]
+    )
     problem = Problem(scenario, load_protection(), Limits())
     solution = run_solver(ClusteredAnnealing(polish_cycles=1, **QUICK), problem, objective)
-    assert solution.reduction_db.tolist() == [0, 0]
+    assert solution.reduction_db.tolist() == [0, 0, 0]
 
 
 def test_free_cuts_are_not_made_without_need(problem):

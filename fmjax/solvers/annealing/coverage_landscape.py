@@ -62,7 +62,8 @@ def build_coverage_landscape(problem: Problem, objective: CoverageObjective) -> 
     blocks = inequalities.blocks
     tiling = build_tiling(problem, [_with_floors(block) for block in blocks])
     worth = tiling.strips([block.worth for block in blocks])
-    fields = shared_fields(problem, objective, tiling) | {
+    fields = shared_fields(problem, objective, tiling)
+    fields |= {
         "constant": tiling.strips([block.constant for block in blocks]),
         "worth": worth,
         "settled_cost": inequalities.settled_cost - worth.sum(),

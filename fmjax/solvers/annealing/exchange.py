@@ -65,7 +65,7 @@ def _changes_by_band(
         change = landscape.term_change(step, take(pairing.first, step.movers), take(pairing.second, step.movers))
         return add_at(changes, offset * strips + step.strip, change)
 
-    changes = jax.lax.fori_loop(0, sweep.count, add, jnp.zeros((_WINDOW * strips, strip_rows)))
+    changes = jax.lax.fori_loop(0, sweep.length, add, jnp.zeros((_WINDOW * strips, strip_rows)))
     return changes.reshape(_WINDOW, strips, strip_rows)
 
 

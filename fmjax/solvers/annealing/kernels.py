@@ -1,4 +1,4 @@
-"""Array operations written so that XLA vectorises them on the CPU. On other devices they take their plain form."""
+"""Array operations written so that XLA vectorises them on the CPU."""
 
 from collections.abc import Callable
 
@@ -45,7 +45,8 @@ def log2(values: TileValues) -> TileValues:
 
 
 def round_up(values: TileValues) -> Int32[Array, "step_tiles strip_rows"]:
-    """For magnitudes below 2**22. Adding 1.5 * 2**23, whose bits are 0x4B400000, leaves a whole number in the low bits."""
+    """For magnitudes below 2**22."""
+    # Adding 1.5 * 2**23, whose bits are 0x4B400000, leaves a whole number in the low bits.
     return jax.lax.bitcast_convert_type(jnp.ceil(values).astype(jnp.float32) + 1.5 * 2**23, jnp.int32) - 0x4B400000
 
 

@@ -93,7 +93,7 @@ class Landscape(eqx.Module):
             power = self.tile_power(step, take(levels, step.movers))
             return add_at(sums, step.strip, self.term(take(self.coefficients, step.tile), power))
 
-        return jax.lax.fori_loop(0, whole.count, add, self.constant)
+        return jax.lax.fori_loop(0, whole.length, add, self.constant)
 
     def own_costs(self, levels: Levels) -> Float64[Array, " padded_transmitters"]:
         """Each transmitter's `level_cost`."""

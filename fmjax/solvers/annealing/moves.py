@@ -76,4 +76,4 @@ def run_sweep(
         margins = landscape.move(chain.margins, chain.levels, step, target)
         return Chain(chain.levels.at[step.movers].set(target, mode="promise_in_bounds"), margins)
 
-    return jax.lax.fori_loop(0, sweep.count, advance, chain)
+    return jax.lax.fori_loop(0, sweep.length, advance, chain)

@@ -197,7 +197,7 @@ def _rows(channel: Channel, objective: PaperObjective, lowest: Float64[np.ndarra
     movable = lowest < 1
     failing = lowest @ channel.point_nuisance >= channel.point_wanted
     is_open = ~failing & (channel.point_nuisance.sum(axis=0) > channel.point_wanted)
-    failing_nuisance, points = channel.point_nuisance @ failing, np.count_nonzero(is_open)
+    failing_nuisance, points = channel.point_nuisance @ failing, int(is_open.sum())
     nuisance = np.hstack([channel.point_nuisance[:, is_open], channel.pair_nuisance])
     wanted = np.pad(channel.point_wanted[is_open], (0, len(channel.pair_pixel)))
     is_pair, serves = np.arange(len(wanted)) >= points, np.isin(np.arange(len(lowest)), channel.servers)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float64, Int64
@@ -11,6 +11,7 @@ from jaxtyping import Float64, Int64
 _STAGES_SHARE_OF_TIME = 0.15
 # Summing the margins and exchanging, which every round does, in sweeps over all transmitters.
 _ROUND_OVERHEAD = 1.0
+_FEWEST_SWEEPS = 3
 
 
 class Stage(NamedTuple):
@@ -49,10 +50,18 @@ class Budget:
     Without a time limit nothing here depends on the clock, so a run can be repeated exactly.
     """
 
-    def __init__(self, schedule: Schedule, shares: list[float], time_limit_s: float | None) -> None:
-        self._schedule, self._shares, self._time_limit_s = schedule, np.array(shares), time_limit_s
+    def __init__(self, schedule: Schedule, replicas: int, shares: list[float], time_limit_s: float | None) -> None:
+        """`shares` is each stage's sweep as a share of the whole sweep."""
+        self._schedule, self._time_limit_s = schedule, time_limit_s
         self._seconds_per_work = 0.0
-        self._fold_rounds = 1 + math.ceil(math.log2(schedule.replicas))
+        self._fold_rounds = 1 + math.ceil(math.log2(replicas))
+        self._sweeps = schedule.sweeps or schedule.usual_sweeps
+        # A small stage gets longer rounds, since their overhead does not shrink with it.
+        lengthened = np.minimum(_ROUND_OVERHEAD // np.array(shares), self._sweeps // 2)
+        self.round_sweeps = np.maximum(lengthened, schedule.exchange_every).astype(np.int64)
+        self._sweep_work = shares + _ROUND_OVERHEAD / self.round_sweeps
+        self._closing_work = np.array([self._fold_work(share) for share in shares])
+        self._cycle_work = schedule.cycle_sweeps + _ROUND_OVERHEAD + self._fold_work(1.0)
         cycles = schedule.polish_cycles or (schedule.usual_cycles if time_limit_s is None else math.inf)
         self.cycles = cycles if schedule.polish else 0
 
@@ -61,24 +70,23 @@ class Budget:
         pace = seconds / (sweeps * share + _ROUND_OVERHEAD)
         self._seconds_per_work = 0.7 * self._seconds_per_work + 0.3 * pace if self._seconds_per_work else pace
 
-    def round_sweeps(self, stage: int) -> int:
-        """The sweeps between exchanges. A small stage gets longer rounds, since their overhead does not shrink."""
-        longest = max((self._schedule.sweeps or self._schedule.usual_sweeps) // 2, 1)
-        return max(self._schedule.exchange_every, min(int(_ROUND_OVERHEAD / self._shares[stage]), longest))
-
     def sweeps_left(self, stage: int, cooled: float, done: int, seconds_left: float) -> int:
         """How many more sweeps this stage gets: at least one, to end on."""
-        asked = self._schedule.sweeps
         if self._time_limit_s is None:
-            return (asked or self._schedule.usual_sweeps) - done
-        sweeps = self._affordable_sweeps(stage, cooled, seconds_left)
+            return self._sweeps - done
+        at_most = self._affordable_sweeps(stage, cooled, seconds_left)
+        if self._schedule.sweeps:
+            return max(min(round(at_most * (1 - cooled)), self._sweeps - done), 1)
         if self.cycles == math.inf:
-            within_share = seconds_left - (1 - _STAGES_SHARE_OF_TIME) * self._time_limit_s
-            sweeps = min(
-                sweeps, asked or max(self._affordable_sweeps(stage, cooled, within_share), self._schedule.usual_sweeps)
-            )
-        left = math.floor(sweeps * (1 - cooled) + 0.5)
-        return max(min(left, asked - done) if asked else left, 1)
+            for_polish_s = (1 - _STAGES_SHARE_OF_TIME) * self._time_limit_s
+        else:
+            for_polish_s = self.cycles * self._cycle_work * self._seconds_per_work
+        sweeps = max(self._affordable_sweeps(stage, cooled, seconds_left - for_polish_s), min(self._sweeps, at_most))
+        return max(round(sweeps * (1 - cooled)), 1)
+
+    def fits_all_stages(self, seconds_left: float) -> bool:
+        """Whether every stage can have a few sweeps."""
+        return self._time_limit_s is None or self._affordable_sweeps(0, 0, seconds_left) >= _FEWEST_SWEEPS
 
     def can_afford(self, sweeps: int, share: float, seconds_left: float) -> bool:
         """Whether there is time for a round of `sweeps`, and to fold its replicas into one plan."""
@@ -86,12 +94,9 @@ class Budget:
 
     def share_done(self, stage: int, cooled: float, cycles: int, seconds_left: float) -> float:
         """Progress from 0 to 1, in proportion to time."""
-        stage_work = (self._schedule.sweeps or self._schedule.usual_sweeps) * self._work_per_sweep() + self._fold_work(
-            self._shares
-        )
-        cycle_work = self._schedule.cycle_sweeps + _ROUND_OVERHEAD + self._fold_work(1.0)
-        done = stage_work[:stage].sum() + cooled * stage_work[stage : stage + 1].sum() + cycles * cycle_work
-        by_work = done / (stage_work.sum() + self.cycles * cycle_work)
+        stage_work = self._sweeps * self._sweep_work + self._closing_work
+        done = stage_work[:stage].sum() + cooled * stage_work[stage : stage + 1].sum() + cycles * self._cycle_work
+        by_work = done / (stage_work.sum() + self.cycles * self._cycle_work)
         if self._time_limit_s is None:
             return by_work
         by_time = 1 - seconds_left / self._time_limit_s
@@ -99,14 +104,9 @@ class Budget:
 
     def _affordable_sweeps(self, stage: int, cooled: float, seconds: float) -> float:
         """The sweeps a stage with which the rest of the stages would take `seconds`."""
-        work = seconds / self._seconds_per_work - 1.5 * self._fold_work(self._shares[stage:]).sum()
-        per_sweep = self._work_per_sweep()
-        return work / (per_sweep[stage:].sum() - cooled * per_sweep[stage])
+        # Half as much again for closing, since a stage's last round is short and its overhead is not.
+        work = seconds / self._seconds_per_work - 1.5 * self._closing_work[stage:].sum()
+        return work / (self._sweep_work[stage:].sum() - cooled * self._sweep_work[stage])
 
-    def _work_per_sweep(self) -> Float64[np.ndarray, " stages"]:
-        return self._shares + _ROUND_OVERHEAD / np.array(
-            [self.round_sweeps(stage) for stage in range(len(self._shares))]
-        )
-
-    def _fold_work(self, share: Any) -> Any:
+    def _fold_work(self, share: float) -> float:
         return self._fold_rounds * (share + _ROUND_OVERHEAD)

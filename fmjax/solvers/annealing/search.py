@@ -15,6 +15,8 @@ from fmjax.solvers.devices import check_fit
 
 # A polish cycle throws this share of the transmitters to their far end, and reheats to this share of t_start.
 _KICKED_SHARE, _REHEAT_SHARE = 0.15, 0.125
+_MERGED = "The time limit was too short for so many clusters, so they were annealed as one: raise it, or solver.top_k."
+_CUT_SHORT = "The time limit came before the last stage: raise solver.time_limit_s for a better plan."
 
 
 class Search:
@@ -22,26 +24,25 @@ class Search:
 
     def __init__(self, task: Task, workspace: Workspace, schedule: Schedule) -> None:
         self._task, self._workspace, self._schedule = task, workspace, schedule
-        everyone = Stage("polish", np.flatnonzero(workspace.deepest_level))
-        self._stages = [*schedule.stages, everyone]
-        whole_steps = workspace.packer.fewest_steps(everyone.members)
-        self._shares = [workspace.packer.fewest_steps(stage.members) / whole_steps for stage in self._stages]
-        self._state = self._resume() or self._begin()
+        saved = task.hooks.store.restore() if task.hooks.store else None
+        self._state = SearchState.from_arrays(saved, len(workspace.deepest_level)) if saved else self._begin()
         replicas = len(self._state.plans)  # a checkpoint keeps its replicas, whatever devices it now meets
         check_fit(replicas, workspace.shared_bytes, workspace.replica_bytes)
         self._ensemble = Ensemble(workspace.landscape, workspace.packer.whole, replicas, schedule.move, task.seed)
-        self._budget = Budget(schedule, self._shares[: len(schedule.stages)], task.time_limit_s)
+        self._lay_out_stages()
 
     def run(self) -> Found:
         """Finish the search."""
-        state, task, details = self._state, self._task, {}
-        fallback = self._warm_up()
-        while state.stage < len(self._schedule.stages) and self._can_afford(1):
+        state, task = self._state, self._task
+        greedy = self._warm_up()
+        polish = len(self._stages) - 1
+        while state.stage < polish and (state.stage_sweeps or self._can_afford(1)):
             self._anneal_stage()
-        if state.stage < len(self._schedule.stages):
-            details["note"] = "The time limit came before the last stage: raise solver.time_limit_s for a better plan."
-            if fallback.costs.min() < state.best_cost:
-                self._keep_best(fallback)
+        details = {"note": _MERGED} if state.merged else {}
+        if state.stage < polish:
+            details["note"] = _CUT_SHORT
+            if greedy.costs.min() < state.best_cost:
+                self._keep_best(greedy)
         else:
             self._ensemble.restrict(self._workspace.packer.whole)
             while state.cycles < self._budget.cycles and self._can_afford(self._schedule.cycle_sweeps):
@@ -49,37 +50,44 @@ class Search:
         reduction_db = task.problem.limits.levels_db[state.best[: task.problem.transmitter_count]]
         return Found(reduction_db, details=self._details() | details)
 
+    def _lay_out_stages(self) -> None:
+        packer, everyone = self._workspace.packer, np.flatnonzero(self._workspace.deepest_level)
+        stages = [Stage("merged", everyone)] if self._state.merged else self._schedule.stages
+        self._stages, whole_steps = [*stages, Stage("polish", everyone)], packer.fewest_steps(everyone)
+        self._shares = [packer.fewest_steps(stage.members) / whole_steps for stage in self._stages]
+        self._budget = Budget(self._schedule, self._ensemble.replicas, self._shares[:-1], self._task.time_limit_s)
+
     def _begin(self) -> SearchState:
         task = self._task
         best = np.zeros(len(self._workspace.deepest_level), np.int32)
         best[: len(task.start_db)] = task.problem.limits.level_within(task.start_db)
         seconds, cost, _ = task.history[0]
         plans = np.tile(best, (self._schedule.replicas, 1))
-        return SearchState(plans, best, cost, np.zeros((len(self._stages), 5)), np.array([[seconds, cost, -1]]))
-
-    def _resume(self) -> SearchState | None:
-        task = self._task
-        saved = task.hooks.store.restore() if task.hooks.store else None
-        if saved is None:
-            return None
-        state = SearchState.from_arrays(saved)
-        task.started -= state.seconds
-        task.history[1:] = [
-            Milestone(at, cost, self._stages[int(stage)].name) for at, cost, stage in state.history[1:].tolist()
-        ]
-        return state
+        tallies = np.zeros((len(self._schedule.stages) + 1, 5))
+        return SearchState(plans, best, cost, tallies, np.array([[seconds, cost, -1]]))
 
     def _warm_up(self) -> Outcome:
         """Compile, and under a time limit time one greedy sweep, whose plan serves if the stages find no time."""
-        plans = np.tile(self._state.best, (self._ensemble.replicas, 1))
-        self._task.hooks.on_progress("compiling", 0.0)
-        with self._task.compiling():
+        state, task = self._state, self._task
+        plans = np.tile(state.best, (self._ensemble.replicas, 1))
+        task.hooks.on_progress("compiling", 0.0)
+        with task.compiling():
             outcome = self._ensemble.recombine(plans, plans, sweeps=0)
-        if self._task.time_limit_s is not None:
+        if task.time_limit_s is not None:
             began = time.perf_counter()
             outcome = self._ensemble.recombine(plans, plans)
-            self._budget.observe(time.perf_counter() - began, 1, 1.0)
-        self._ensemble.rounds = self._state.rounds
+            seconds = time.perf_counter() - began
+            self._budget.observe(seconds, 1, 1.0)
+            if not state.rounds and len(self._stages) > 2 and not self._budget.fits_all_stages(task.seconds_left):
+                state.merged, state.tallies = True, state.tallies[:2]
+                self._lay_out_stages()
+                self._budget.observe(seconds, 1, 1.0)
+        if state.rounds:
+            # The clock goes on from the checkpoint, so that preparing again is not charged to a time limit.
+            task.started += task.seconds - state.seconds
+            earlier = state.history[1:].tolist()
+            task.history[1:] = [Milestone(at, cost, self._stages[int(stage)].name) for at, cost, stage in earlier]
+        self._ensemble.rounds = state.rounds
         return outcome
 
     def _anneal_stage(self) -> None:
@@ -87,7 +95,7 @@ class Search:
         ensemble.restrict(self._workspace.packer.pack(self._stages[state.stage].members))
         while state.cooled < 1:
             left = self._budget.sweeps_left(state.stage, state.cooled, state.stage_sweeps, self._task.seconds_left)
-            sweeps = min(self._budget.round_sweeps(state.stage), left)
+            sweeps = min(int(self._budget.round_sweeps[state.stage]), left)
             stride = (1 - state.cooled) / left
             cooled = 1.0 if sweeps == left else state.cooled + sweeps * stride
             first, last = (schedule.ladder(point, ensemble.replicas) for point in (state.cooled + stride, cooled))
@@ -159,7 +167,7 @@ class Search:
         hooks = self._task.hooks
         self._state.rounds, self._state.seconds = self._ensemble.rounds, self._task.seconds
         if hooks.store:
-            hooks.store.save(self._state.to_arrays())
+            hooks.store.save(self._state.to_arrays(self._task.problem.transmitter_count))
         if hooks.should_stop():
             raise Interrupted
 

@@ -19,10 +19,10 @@ class Step(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    """Only the first `count` steps are run: the rest pad every set of transmitters to one shape."""
+    """Only the first `length` steps are run: the rest pad every set of transmitters to one shape."""
 
     steps: Step
-    count: Int32[Array, ""]
+    length: Int32[Array, ""]
 
     def step(self, index: Int32[Array, ""]) -> Step:
         """The step at `index`."""

@@ -57,7 +57,7 @@ def cut_into_strips(values: np.ndarray, strip_rows: int) -> np.ndarray:
     *leading, rows = values.shape
     padded = np.zeros((*leading, -(-rows // strip_rows) * strip_rows), values.dtype)
     padded[..., :rows] = values
-    return padded.reshape(*leading, -1, strip_rows)
+    return padded.reshape(*leading, padded.shape[-1] // strip_rows, strip_rows)
 
 
 def stack_padded(parts: Sequence[np.ndarray], item_shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import statistics
 from dataclasses import dataclass
 
 import jax
@@ -21,6 +22,7 @@ from fmjax.solvers.devices import on_cpu
 _CPU_STEP_ENTRIES, _ACCELERATOR_STEP_ENTRIES = 40_000, 4_000_000
 # A small problem gets more cycles of polish, until they have swept about this many coefficients.
 _POLISH_ENTRIES = 2.5e7
+_NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +40,13 @@ class Workspace:
     @property
     def shared_bytes(self) -> int:
         """The memory that each device needs once."""
-        return sum(array.nbytes for array in jax.tree.leaves((self.landscape, self.packer.whole, self.packer.whole)))
+        sweeps = [self.packer.whole] * 2  # a stage's own sweep is as large as the whole one
+        return sum(array.nbytes for array in jax.tree.leaves((self.landscape, sweeps)))
 
     @property
     def replica_bytes(self) -> int:
         """The memory of one replica: its margins, an exchange's five changes and mixes, and a step's scratch."""
-        step_tiles = self.packer.step_tiles + self.packer.contested_tiles * len(self.landscape.power)
-        return 8 * (12 * self.landscape.constant.size + 6 * step_tiles * self.landscape.constant.shape[1])
+        return 8 * (12 * self.landscape.constant.size + 6 * self.packer.step_tiles * self.landscape.constant.shape[1])
 
 
 def build_workspace(problem: Problem, objective: Objective) -> Workspace:
@@ -76,13 +78,14 @@ def coverage_temperatures(
     objective: CoverageObjective, worth: Float64[np.ndarray, " *rows"], movable: int
 ) -> tuple[float, float]:
     """The first and last temperature, from the worth of the open rows and the number of transmitters that can move."""
-    worth = worth[worth > 0]
+    least = _least(objective.foreign, objective.home, objective.loss, 2 * objective.station, 10 * objective.power)
+    worth = worth[worth >= _NEGLIGIBLE * least]
     # The geometric mean, so that one prohibitive weight does not set the scale for all.
     hot = 0.4 * len(worth) / movable * math.exp(np.log(worth).mean()) if len(worth) else 0.0
-    return hot, 0.06 * _least(
-        objective.foreign, objective.home, objective.loss, 2 * objective.station, 10 * objective.power
-    )
+    return hot, 0.06 * least
 
 
 def _least(*weights: float) -> float:
-    return min((weight for weight in weights if weight > 0), default=1.0)
+    """The smallest weight that is more than a tie-breaker. The greedy sweeps see to those."""
+    positive = [weight for weight in weights if weight > 0] or [1.0]
+    return min(weight for weight in positive if weight >= _NEGLIGIBLE * statistics.median_low(positive))
