@@ -105,6 +105,8 @@ class Composer:
         hint = f" Did you mean {' or '.join(close)}?" if close else ""
         listing = f"The keys here are {', '.join(siblings)}." if siblings else f"See `fmjax {self.verb} --help`."
         under = "".join(f" with {each}" for each in choices if each.startswith(f"{parent}="))
+        if not under and not close and parent and (CONF_DIR / parent).is_dir():
+            under = f" of the default {parent}, though it may be one of another (add {parent}=...)"
         return f"{key} is not a key{under}.{hint} {listing}"
 
 

@@ -30,7 +30,12 @@ def print_outcome(summary: dict[str, Any], out: str | None) -> None:
 def _remarks(summary: dict[str, Any]) -> list[str]:
     solver, remarks = summary["solver"], []
     solved, unchanged = solver["name"] != "none", not summary["after"]["stations_reduced"]
-    if summary["before"]["protected"] == summary["bounds"]["protected_reachable"]:
+    if not summary["bounds"]["service_points"]:
+        remarks.append(
+            "There is nothing to fix abroad: no foreign field reaches the minimum in its own country. "
+            "If that is a surprise, check the fields' unit and the spelling of the countries."
+        )
+    elif summary["before"]["protected"] == summary["bounds"]["protected_reachable"]:
         more = "; the cuts serve coverage at home" if solved and not unchanged else ""
         remarks.append(f"There is nothing to fix abroad: no allowed cut protects another service point{more}.")
     if solved and unchanged:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xxhash
 
+from fmjax.errors import InputError
 from fmjax.runs.durable import read_json, sync, write_json
 
 if TYPE_CHECKING:  # comparing runs opens a folder too, and needs no JAX
@@ -151,8 +152,13 @@ def _copy_durably(source: Path, target: Path) -> None:
 
 
 def _read(step: Path) -> SavedState | None:
-    if read_json(step / _SEAL) != _seal(step):
+    seal = read_json(step / _SEAL) or {}
+    if seal.get("checksum") != _seal(step)["checksum"]:
         return None
+    if seal.get("format") != CHECKPOINT_FORMAT:
+        raise InputError(
+            f"{step} has format {seal.get('format')}, which needs a newer fmjax: upgrade, or choose another out."
+        )
     with tempfile.TemporaryDirectory(prefix="fmjax-") as scratch:
         copy = shutil.copytree(step, Path(scratch).resolve() / "state")
         return {name: np.asarray(values) for name, values in _checkpointer().restore(copy).items()}

@@ -33,11 +33,11 @@ class Stamp:
         """How the run recorded in a folder differs from this one, a phrase each."""
         if recorded["verb"] != self.verb:
             return [f"it was written by `{recorded['verb']}`, not `{self.verb}`"]
-        then = as_typed(recorded["settings"] | {"the version of fmjax": recorded["version"]})
-        now = as_typed(self.settings | {"the version of fmjax": self.version})
-        changed = [key for key in now if then.get(key) != now[key]]
+        # Neither the version nor a key that the record lacks counts, so that a later release opens this one's runs.
+        then, now = as_typed(recorded["settings"]), as_typed(self.settings)
+        changed = [key for key in now if key in then and then[key] != now[key]]
         return [
-            f"{key} was {show(then.get(key))} and is now {show(now[key])}"
+            f"{key} was {show(then[key])} and is now {show(now[key])}"
             for key in changed
             if key.partition(".")[0] not in changed or "." not in key  # another solver has other keys
         ] + [

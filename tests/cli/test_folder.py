@@ -1,5 +1,6 @@
 """A used `out`: resuming, refusing and overwriting."""
 
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -25,6 +26,12 @@ class TestFinishedRun:
         assert (status, snapshot()) == (0, before)
         assert "already holds this run" in err
         assert "Lost at home" in out
+
+    def test_is_recognised_by_a_later_release_with_more_keys(self, quick):
+        record = json.loads(Path("run/run.json").read_text())
+        del record["settings"]["solver"]["top_k"]
+        Path("run/run.json").write_text(json.dumps(record | {"version": "0.0.1"}))
+        assert "already holds this run" in quick().err
 
     def test_gets_its_report_later(self, quick):
         assert not Path("run/report.html").exists()

@@ -4,6 +4,7 @@ import threading
 import numpy as np
 import pytest
 
+from fmjax import InputError
 from fmjax.runs import checkpoints
 from fmjax.runs.checkpoints import CheckpointStore
 
@@ -77,3 +78,11 @@ def test_a_failed_write_is_raised(tmp_path):
         store.close()
     with pytest.raises(NotADirectoryError):
         store.save(state(2))
+
+
+def test_a_newer_format_is_refused_rather_than_skipped(tmp_path, monkeypatch):
+    with monkeypatch.context() as later_release:
+        later_release.setattr(checkpoints, "CHECKPOINT_FORMAT", 2)
+        save(tmp_path, 1)
+    with pytest.raises(InputError, match="newer fmjax"):
+        CheckpointStore(tmp_path).restore()

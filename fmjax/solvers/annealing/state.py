@@ -42,7 +42,7 @@ class SearchState:
     def from_arrays(cls, saved: SavedState, padded_transmitters: int) -> Self:
         """The inverse of `to_arrays`."""
         if saved["format"].item() > FORMAT:
-            raise InputError("The checkpoint comes from a newer fmjax: upgrade, or start afresh with overwrite=true.")
+            raise InputError("The checkpoint comes from a newer fmjax: upgrade, or choose another out.")
         values: dict[str, Any] = {
             name: np.array(array) if array.ndim else array.item() for name, array in saved.items()
         }

@@ -18,7 +18,7 @@ _COST_SIZE = 1e4  # what costs are scaled to, so that HiGHS's absolute tolerance
 _LARGEST_COST = 1e10
 _MARGIN = 1e-7  # of the costs' size: taken off a bound that rests on those tolerances
 # Presolve's probing outlasts the root LP, and from a good start the heuristics only cost time.
-_LEAN: dict[str, bool | float | str] = {"output_flag": False, "presolve": "off", "mip_heuristic_effort": 0.0} | {
+_LEAN: dict[str, Any] = {"output_flag": False, "presolve": "off", "mip_heuristic_effort": 0.0} | {
     f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 }
 
