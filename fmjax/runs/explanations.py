@@ -55,8 +55,8 @@ def remaining_table(problem: Problem, obstacles: Obstacles) -> pd.DataFrame:
     """A row for each foreign service with unprotected points, the most first, with those points by cause."""
     transmitters, pixels = problem.scenario.transmitters, problem.scenario.pixels
     services, row = np.unique(problem.point_service[obstacles.point], return_inverse=True)
-    by_cause = np.bincount(row * len(CAUSES) + obstacles.cause, minlength=len(services) * len(CAUSES))
-    by_cause = by_cause.reshape(-1, len(CAUSES))
+    counts = np.bincount(row * len(CAUSES) + obstacles.cause, minlength=len(services) * len(CAUSES))
+    by_cause = counts.reshape(-1, len(CAUSES))
     main_cause = by_cause.argmax(axis=1)
     blamed = pd.DataFrame({"row": row, "interferer": obstacles.interferer})[obstacles.cause == main_cause[row]]
     most_blamed = blamed.value_counts(sort=False).sort_values(ascending=False, kind="stable").reset_index()

@@ -48,11 +48,11 @@ class StepPacker:
         # Transmitters that meet on one strip each need a step of their own, so wider steps would stay part empty.
         fewest_steps = np.bincount(tiling.tile_strip).max()
         width = min(step_entries // tiling.coefficients.shape[1], len(owner) / fewest_steps)
-        self.step_tiles = bucket(max(math.ceil(width), self._tiles.max() + 1), least=4)
+        self.step_tiles = bucket(max(math.ceil(width), int(self._tiles.max()) + 1), least=4)
         share = self.step_tiles / len(owner)
         self.step_movers = min(math.ceil(1.3 * share * len(movable)) + 1, len(movable))
-        contested = max(math.ceil(1.2 * share * self._contested.sum()), self._contested.max())
-        self.contested_tiles = min(int(contested), self.step_tiles - 1)
+        contested = max(math.ceil(1.2 * share * self._contested.sum()), int(self._contested.max()))
+        self.contested_tiles = min(contested, self.step_tiles - 1)
         self._most_steps = 1
         self.whole = self.pack(movable)
 

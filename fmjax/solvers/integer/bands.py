@@ -44,7 +44,7 @@ class Rows(abc.ABC):
     def bands(self, band_rows: int, shift: float = 0) -> list[Band]:
         """Runs of blocks with at most about `band_rows` rows. `shift` moves the cuts by that share of a band."""
         count = -(-self.heights.sum() // band_rows)
-        middles = (np.cumsum(self.heights) - self.heights / 2) / max(self.heights.sum(), 1)
+        middles = (np.cumsum(self.heights) - self.heights / 2) / max(int(self.heights.sum()), 1)
         band = np.floor(middles * count + shift * (count > 1))
         return [np.flatnonzero(band == number) for number in np.unique(band)]
 
