@@ -43,15 +43,15 @@ class Inequalities:
     settled_cost: float
 
 
-def build_inequalities(problem: Problem, objective: CoverageObjective) -> Inequalities:
-    """The rows that some allowed plan wins and another loses."""
+def build_inequalities(problem: Problem, objective: CoverageObjective, tie: float = TIE) -> Inequalities:
+    """The rows that some allowed plan wins and another loses. A smaller `tie` makes each a little stricter."""
     point_worth, pair_worth, all_failed = objective.row_worth(problem)
     lowest = power_factor(problem.limits.levels_db)[problem.deepest_level]
 
     def build(index: int) -> tuple[InequalityBlock, float]:
         channel, (points, pairs) = problem.channels[index], problem.channel_rows[index]
         worth = np.concatenate([point_worth[points], pair_worth[pairs]])
-        return _open_rows(channel, worth, lowest[channel.transmitters], problem.protection.min_power)
+        return _open_rows(channel, worth, lowest[channel.transmitters], problem.protection.min_power, tie)
 
     built = map_on_threads(build, range(len(problem.channels)))
     return Inequalities(
@@ -65,15 +65,16 @@ def _open_rows(
     worth: Float64[np.ndarray, " points_and_pairs"],
     lowest: Float64[np.ndarray, " near"],
     min_power: float,
+    tie: float,
 ) -> tuple[InequalityBlock, float]:
     """One channel's open rows, and the worth of those that always hold. `lowest` is each transmitter's least power."""
-    point = np.flatnonzero(channel.point_wanted * TIE >= lowest @ channel.point_nuisance)
+    point = np.flatnonzero(channel.point_wanted * tie >= lowest @ channel.point_nuisance)
     own_nuisance = channel.pair_nuisance[channel.servers] * lowest[channel.servers, None]
     least_interference = lowest @ channel.pair_nuisance - own_nuisance
-    rival, pair = np.nonzero(channel.server_wanted * TIE >= np.maximum(least_interference, min_power))
+    rival, pair = np.nonzero(channel.server_wanted * tie >= np.maximum(least_interference, min_power))
 
     server, pair_rows = channel.servers[rival], len(point) + np.arange(len(pair))
-    wanted = np.concatenate([channel.point_wanted[point], channel.server_wanted[rival, pair]]) * TIE
+    wanted = np.concatenate([channel.point_wanted[point], channel.server_wanted[rival, pair]]) * tie
     coefficients = np.hstack([channel.point_nuisance.take(point, axis=1), channel.pair_nuisance.take(pair, axis=1)])
     coefficients /= -wanted
     coefficients[server, pair_rows] = 0

@@ -60,5 +60,8 @@ def _receive_channel(channel: Channel, power: Float64[np.ndarray, " near"]) -> t
     pairs, server_power = np.arange(len(channel.pair_pixel)), power[channel.servers]
     best = (channel.server_wanted * server_power[:, None]).argmax(axis=0)
     nominal, server = channel.server_wanted[best, pairs], channel.servers[best]
-    interference = power @ channel.pair_nuisance - channel.pair_nuisance[server, pairs] * power[server]
+    # The server is left out rather than subtracted: its own nuisance would take five digits of the rest with it.
+    rivals, others = channel.pair_nuisance[channel.servers], power.copy()
+    rivals[best, pairs] = others[channel.servers] = 0
+    interference = others @ channel.pair_nuisance + server_power @ rivals
     return *at_points, channel.transmitters[server], nominal * power[server], nominal, interference

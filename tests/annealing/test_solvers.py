@@ -184,6 +184,17 @@ def test_nothing_to_fix_cuts_nothing(objective, abroad):
     assert solution.reduction_db.tolist() == [0, 0, 0]
 
 
+def test_no_row_is_held_by_less_than_another_programs_rounding():
+    """The second home station fills all but 1e-12 of the allowance for ties that the first leaves."""
+    fields = [[15], [15 + 10 * np.log10(1e-6 - 1e-12)], [60]]
+    scenario = scenario_from({"country": list("HHF"), "frequency_mhz": 100}, {"country": ["F"]}, fields)
+    problem = Problem(scenario, load_protection(), Limits())
+    assert problem.today.protected.all()
+    solution = run_solver(FullAnnealing(**QUICK), problem, COVERAGE, start_db=np.array([40.0, 40, 0]))
+    reception = problem.reception(solution.reduction_db)
+    assert reception.point_interference < reception.point_wanted * (1 + 1e-6 - 1e-9)
+
+
 def test_free_cuts_are_not_made_without_need(problem):
     objective = CoverageObjective(power=0, station=0)
     solution = run_solver(FullAnnealing(polish_cycles=3, **QUICK), problem, objective)

@@ -7,6 +7,7 @@ from jaxtyping import Array, Float64
 from fmjax.model.inequalities import InequalityBlock, build_inequalities
 from fmjax.model.objectives import CoverageObjective
 from fmjax.model.problem import Problem
+from fmjax.model.settings import TIE
 from fmjax.solvers.annealing.kernels import (
     TileValues,
     add_at,
@@ -20,6 +21,9 @@ from fmjax.solvers.annealing.tiles import Block, Tiling, build_tiling
 
 # No margin exceeds 1, so this makes a row fail while its server is below the floor, with no second test.
 _BELOW_FLOOR = 2.0
+# Annealing fills a row's margin with weak interferers until as little as 1e-12 is left, and another program's
+# rounding would then decide the row. Keeping this much spare makes a plan's counts the same for all who check them.
+_SPARE_MARGIN = 1e-8
 
 
 class CoverageLandscape(Landscape):
@@ -58,7 +62,7 @@ class CoverageLandscape(Landscape):
 
 def build_coverage_landscape(problem: Problem, objective: CoverageObjective) -> tuple[Landscape, Tiling]:
     """The open inequalities as tiles, still on the host."""
-    inequalities = build_inequalities(problem, objective)
+    inequalities = build_inequalities(problem, objective, TIE - _SPARE_MARGIN)
     blocks = inequalities.blocks
     tiling = build_tiling(problem, [_with_floors(block) for block in blocks])
     worth = tiling.strips([block.worth for block in blocks])

@@ -1,7 +1,7 @@
 """An objective in the form that annealing needs: a margin for each row, to which each transmitter adds a term.
 
 All of it is float64, under `jax.enable_x64`. Powers span more than 120 dB, so a float32 sum would keep nothing of
-the weak terms once a strong one is taken out; and good plans hold rows by margins of 1e-8, which float32 blurs.
+the weak terms once a strong one is taken out; and good plans hold rows by margins of 1e-7, which float32 blurs.
 """
 
 import abc
