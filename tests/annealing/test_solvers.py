@@ -141,6 +141,11 @@ def test_a_time_limit_leaves_room_for_the_cycles_asked_for(problem, now):
     assert details["seconds"] <= 200
 
 
+def test_a_short_time_limit_still_has_a_polish(problem, now):
+    details = run_solver(FullAnnealing(replicas=2, time_limit_s=56), problem, COVERAGE).details
+    assert [stage["name"] for stage in details["stages"]] == ["full", "polish"]
+
+
 def test_resuming_near_the_time_limit_finishes_the_stage(problem, now):
     solver, store = FullAnnealing(replicas=2, time_limit_s=60, polish=False), Memory()
     run_solver(solver, problem, COVERAGE, hooks=Hooks(store=store))

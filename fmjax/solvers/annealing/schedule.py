@@ -12,6 +12,7 @@ _STAGES_SHARE_OF_TIME = 0.15
 # Summing the margins and exchanging, which every round does, in sweeps over all transmitters.
 _ROUND_OVERHEAD = 1.0
 _FEWEST_SWEEPS = 3
+_FEWEST_CYCLES = 2
 
 
 class Stage(NamedTuple):
@@ -81,6 +82,10 @@ class Budget:
             for_polish_s = (1 - _STAGES_SHARE_OF_TIME) * self._time_limit_s
         else:
             for_polish_s = self.cycles * self._cycle_work * self._seconds_per_work
+        # The usual sweeps may take more than the stages' share, but leave room for a little polish where there is any.
+        least_polish_s = min(self.cycles, _FEWEST_CYCLES) * self._cycle_work * self._seconds_per_work
+        if 2 * least_polish_s < self._time_limit_s:
+            at_most = self._affordable_sweeps(stage, cooled, seconds_left - least_polish_s)
         sweeps = max(self._affordable_sweeps(stage, cooled, seconds_left - for_polish_s), min(self._sweeps, at_most))
         return max(round(sweeps * (1 - cooled)), 1)
 
