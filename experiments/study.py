@@ -15,9 +15,9 @@ from fmjax import CoverageObjective, InputError, Limits, PaperObjective, Problem
 from fmjax.errors import check_range
 from fmjax.model.figures import figures
 from fmjax.model.objectives import Objective
-from fmjax.scenario.csv_text import write_csv
 from fmjax.solvers.base import Solver, run_solver
 from fmjax.solvers.devices import use_all_cpu_cores
+from fmjax.tables.csv_text import write_csv
 
 OBJECTIVES = {kind.name: kind for kind in (CoverageObjective, PaperObjective)}
 WEIGHTS = ("foreign", "home", "loss", "power", "station")

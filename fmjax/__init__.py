@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from fmjax.api import rank as rank
     from fmjax.api import solve as solve
     from fmjax.errors import InputError as InputError
-    from fmjax.importers.options import TableOptions as TableOptions
     from fmjax.model.matrices import build_matrices as build_matrices
     from fmjax.model.objectives import CoverageObjective as CoverageObjective
     from fmjax.model.objectives import PaperObjective as PaperObjective
@@ -19,23 +18,24 @@ if TYPE_CHECKING:
     from fmjax.model.settings import Limits as Limits
     from fmjax.model.settings import Protection as Protection
     from fmjax.presets import load_protection as load_protection
-    from fmjax.runs.comparison import compare as compare
+    from fmjax.results.comparison import compare as compare
+    from fmjax.results.result import Result as Result
     from fmjax.runs.inputs import load_scenario as load_scenario
-    from fmjax.runs.result import Result as Result
     from fmjax.scenario.scenario import Scenario as Scenario
     from fmjax.solvers.annealing.solver import ClusteredAnnealing as ClusteredAnnealing
     from fmjax.solvers.annealing.solver import FullAnnealing as FullAnnealing
     from fmjax.solvers.devices import use_all_cpu_cores as use_all_cpu_cores
-    from fmjax.solvers.gradient import Gradient as Gradient
-    from fmjax.solvers.milp import Milp as Milp
+    from fmjax.solvers.gradient.solver import Gradient as Gradient
+    from fmjax.solvers.milp.solver import Milp as Milp
     from fmjax.solvers.uniform import Uniform as Uniform
+    from fmjax.tables.options import TableOptions as TableOptions
 
 _HOMES = {
     "evaluate": "api",
     "rank": "api",
     "solve": "api",
     "InputError": "errors",
-    "TableOptions": "importers.options",
+    "TableOptions": "tables.options",
     "build_matrices": "model.matrices",
     "CoverageObjective": "model.objectives",
     "PaperObjective": "model.objectives",
@@ -43,15 +43,15 @@ _HOMES = {
     "Limits": "model.settings",
     "Protection": "model.settings",
     "load_protection": "presets",
-    "compare": "runs.comparison",
+    "compare": "results.comparison",
     "load_scenario": "runs.inputs",
-    "Result": "runs.result",
+    "Result": "results.result",
     "Scenario": "scenario.scenario",
     "ClusteredAnnealing": "solvers.annealing.solver",
     "FullAnnealing": "solvers.annealing.solver",
     "use_all_cpu_cores": "solvers.devices",
-    "Gradient": "solvers.gradient",
-    "Milp": "solvers.milp",
+    "Gradient": "solvers.gradient.solver",
+    "Milp": "solvers.milp.solver",
     "Uniform": "solvers.uniform",
 }
 __all__ = list(_HOMES)

@@ -13,9 +13,9 @@ from fmjax.model.objectives import CoverageObjective, Objective
 from fmjax.model.problem import Problem
 from fmjax.model.settings import Limits, Protection
 from fmjax.presets import load_protection
+from fmjax.results.ranking_files import ranking_table
+from fmjax.results.result import Result
 from fmjax.runs.inputs import PlanSource, load_plan, load_scenario, load_start, with_locks
-from fmjax.runs.ranking_files import ranking_table
-from fmjax.runs.result import Result
 from fmjax.runs.run import Run
 from fmjax.scenario.scenario import Scenario
 from fmjax.solvers.base import Solver

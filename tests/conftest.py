@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+pytest_plugins = ["tests.fixtures.clean_folder", "tests.fixtures.results", "tests.fixtures.station_files"]
+
 # Tests leave the user's own compilation cache alone.
 os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
 

@@ -21,7 +21,7 @@ from fmjax.cli.schemas import schema_of
 from fmjax.cli.verbs import load_verb
 from fmjax.errors import InputError
 from fmjax.presets import CONF_DIR
-from fmjax.runs.settings import flatten
+from fmjax.results.settings import flatten
 
 
 @dataclass(frozen=True)

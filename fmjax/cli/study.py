@@ -10,12 +10,12 @@ from fmjax.cli.failures import Stopped
 from fmjax.cli.signals import stopping_when_saved
 from fmjax.cli.terminal import note, progress_bar
 from fmjax.cli.verbs import Job
-from fmjax.importers.tables import TableOptions
 from fmjax.model.problem import Problem
 from fmjax.model.settings import Limits, Protection
 from fmjax.runs.inputs import load_scenario, with_locks
 from fmjax.runs.run import Run
 from fmjax.solvers.base import Hooks, Interrupted
+from fmjax.tables.reader import TableOptions
 
 OBJECTIVES = {
     "coverage": "fmjax.model.objectives:CoverageObjective",

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from fmjax.importers.options import TableOptions
+from fmjax.tables.options import TableOptions
 
 TIME_PERCENTS = (50, 1)  # of `field_dbuvm` and `field_tropo_dbuvm`
 NEAREST_KM = 1.0  # neither model holds closer in, so nearer pixels get the field at this distance

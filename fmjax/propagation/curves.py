@@ -10,10 +10,10 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from fmjax.errors import InputError
-from fmjax.importers.headers import words_of
-from fmjax.importers.options import TableOptions
-from fmjax.importers.tables import read_table
 from fmjax.scenario.schema import FIELD, Column, Schema
+from fmjax.tables.headers import words_of
+from fmjax.tables.options import TableOptions
+from fmjax.tables.reader import read_table
 
 NOMINAL_MHZ = (100.0, 600.0)
 _KEYS = ["path", "time_percent", "frequency_mhz", "h1_m", "distance_km"]

@@ -10,9 +10,9 @@ import pandas as pd
 from jaxtyping import Array, Bool, Float, Float64, Int, Int64
 from scipy.spatial import KDTree
 
-from fmjax.importers.geography import positions_km
+from fmjax.geo.geodesy import arc_km, compass, distance_and_bearing
+from fmjax.geo.geography import positions_km
 from fmjax.propagation.base import KILOWATT_DBW, NEAREST_KM, Antenna, FieldCurves
-from fmjax.propagation.geodesy import arc_km, compass, distance_and_bearing
 from fmjax.scenario.fields import FieldBatch
 
 _PATHS_PER_BATCH = 1_000_000

@@ -11,9 +11,9 @@ from jaxtyping import Array, Float, Float64
 from scipy.stats import norm
 
 from fmjax.errors import check_choice, check_range
-from fmjax.importers.geography import require_geo
-from fmjax.importers.options import TableOptions
+from fmjax.geo.geography import require_geo
 from fmjax.propagation.base import RECEIVER_HEIGHT_M, TIME_PERCENTS, Antenna, free_space_dbuvm
+from fmjax.tables.options import TableOptions
 
 # Both in the order of ITM's own codes.
 _CLIMATES = (

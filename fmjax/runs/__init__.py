@@ -1,1 +1,1 @@
-"""What a run leaves behind: checkpoints, result files and comparisons."""
+"""A run: its inputs, its folder, its lock and its checkpoints."""

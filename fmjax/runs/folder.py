@@ -11,9 +11,9 @@ from typing import Any
 import xxhash
 
 from fmjax.errors import InputError
+from fmjax.results.settings import as_typed, show
 from fmjax.runs.checkpoints import CheckpointStore, discard_checkpoints, holds_strangers
 from fmjax.runs.durable import locked, read_json, sync, write_json
-from fmjax.runs.settings import as_typed, show
 
 RUN_FORMAT = 1
 RECORD, SUMMARY = "run.json", "summary.json"

@@ -11,13 +11,13 @@ from jaxtyping import Float64
 from numpy.typing import ArrayLike
 
 from fmjax.errors import InputError
-from fmjax.importers.tables import TABLE_SUFFIXES, TableOptions
 from fmjax.model.problem import Problem
+from fmjax.scenario.frames import resolve_home
 from fmjax.scenario.plans import read_plan
 from fmjax.scenario.reading import read_scenario
 from fmjax.scenario.scenario import Scenario
 from fmjax.scenario.synthetic import BUILT_INS
-from fmjax.scenario.tables import resolve_home
+from fmjax.tables.reader import TABLE_SUFFIXES, TableOptions
 
 PlanSource: TypeAlias = str | Path | pd.DataFrame | ArrayLike
 

@@ -16,12 +16,12 @@ from fmjax.clustering import Ranking, rank_interferers
 from fmjax.errors import check_range
 from fmjax.model.objectives import Objective
 from fmjax.model.problem import Problem
+from fmjax.results.ranking_files import write_ranking
+from fmjax.results.result import RUN_FILES, Result
+from fmjax.results.settings import describe
 from fmjax.runs.checkpoints import CheckpointStore
 from fmjax.runs.durable import local_folder, read_json, write_json
 from fmjax.runs.folder import SUMMARY, RunFolder, Stamp, open_run
-from fmjax.runs.ranking_files import write_ranking
-from fmjax.runs.result import RUN_FILES, Result
-from fmjax.runs.settings import describe
 from fmjax.scenario.fingerprint import fingerprint
 from fmjax.solvers.base import Hooks, Interrupted, Milestone, Solution, Solver, run_solver
 

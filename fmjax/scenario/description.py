@@ -9,8 +9,8 @@ from typing import Any
 import yaml
 
 from fmjax.errors import InputError
-from fmjax.importers.encodings import read_text
-from fmjax.importers.origin import listed, quoted
+from fmjax.tables.encodings import read_text
+from fmjax.tables.origin import listed, quoted
 
 FORMAT = 1
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from jaxtyping import Int32
 
-from fmjax.importers.origin import Origin, quoted
+from fmjax.tables.origin import Origin, quoted
 
 
 def loose(text: str) -> str:

@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 from jaxtyping import Float, Float64
 
-from fmjax.importers.tables import TableOptions, read_table
 from fmjax.scenario.ids import IdIndex
 from fmjax.scenario.reading import find_table
 from fmjax.scenario.scenario import Scenario
 from fmjax.scenario.schema import PLAN
+from fmjax.tables.reader import TableOptions, read_table
 
 _ROUNDING_DB = 1e-9
 

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from fmjax.errors import InputError
-from fmjax.importers.origin import listed
-from fmjax.importers.tables import TABLE_SUFFIXES, TableOptions, reading
 from fmjax.scenario.description import Description, read_description
 from fmjax.scenario.fields import read_fields
+from fmjax.scenario.frames import read_pixels, read_transmitters, reconcile, resolve_home
 from fmjax.scenario.scenario import Scenario
-from fmjax.scenario.tables import read_pixels, read_transmitters, reconcile, resolve_home
+from fmjax.tables.origin import listed
+from fmjax.tables.reader import TABLE_SUFFIXES, TableOptions, reading
 
 
 def read_scenario(folder: str | Path, home: str | None = None, options: TableOptions | None = None) -> Scenario:

@@ -13,12 +13,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fmjax.errors import InputError
-from fmjax.scenario.csv_text import write_csv
 from fmjax.scenario.description import Description, write_description
 from fmjax.scenario.fields import FieldBatch, batches_of
 from fmjax.scenario.scenario import Scenario
 from fmjax.scenario.schema import PIXELS, TRANSMITTERS, Schema
 from fmjax.scenario.threads import map_ahead
+from fmjax.tables.csv_text import write_csv
 
 _STAGING_PREFIX = ".fmjax-partial-"
 # The files that are written, and those that reading would prefer to them.

@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 from fmjax.cli.verbs import VERBS, load_verb, verb_help
-from fmjax.runs.settings import as_typed, describe
+from fmjax.results.settings import as_typed, describe
 
 
 def read_plan(path):

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fmjax.runs.result import Result
+from fmjax.results.result import Result
 from fmjax.solvers.base import Found, Interrupted
 from fmjax.solvers.uniform import Uniform
 

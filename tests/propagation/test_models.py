@@ -13,9 +13,9 @@ from itmlogic.statistics.avar import avar
 from pyproj import Geod
 
 from fmjax.errors import InputError
-from fmjax.importers.geography import earth_centred_km
+from fmjax.geo.geodesy import compass, distance_and_bearing
+from fmjax.geo.geography import earth_centred_km
 from fmjax.propagation.base import Antenna
-from fmjax.propagation.geodesy import compass, distance_and_bearing
 from fmjax.propagation.itm import LongleyRice
 from fmjax.propagation.p1546 import P1546
 

@@ -16,7 +16,7 @@ import pandas as pd
 
 from fmjax.cli.terminal import print_table
 from fmjax.cli.verbs import Job
-from fmjax.runs.comparison import Comparison
+from fmjax.results.comparison import Comparison
 
 PATH_LIST_KEYS = ("runs",)
 _SHOWN = {"gain": "Gain", "protected": "Protected", "covered": "Covered", "lost": "Lost", "seconds": "Seconds"}

@@ -28,7 +28,7 @@ from dataclasses import dataclass
 
 from fmjax.cli.terminal import progress_bar
 from fmjax.cli.verbs import Job
-from fmjax.importers.importing import Import, import_scenario
+from fmjax.sources.importing import Import, import_scenario
 
 PATH_KEYS = ("transmitters", "pixels", "fields", "rasters", "tropo_rasters", "borders", "population")
 TEXT_KEYS = ("name", "crs", "borders_key")

@@ -26,7 +26,7 @@ from dataclasses import dataclass
 
 from fmjax.cli.terminal import progress_bar
 from fmjax.cli.verbs import Job
-from fmjax.propagation.predicting import Prediction, predict_scenario
+from fmjax.sources.predicting import Prediction, predict_scenario
 
 PATH_KEYS = ("pixels", "borders", "population", "propagation.curves")
 PATH_LIST_KEYS = ("stations", "station_countries")  # the countries too must stay as typed: NO, 007

@@ -17,7 +17,7 @@ from fmjax.cli.terminal import print_table
 from fmjax.cli.verbs import Job
 from fmjax.clustering import DEFAULT_TOP_K
 from fmjax.model.settings import Limits
-from fmjax.runs.ranking_files import ranking_table
+from fmjax.results.ranking_files import ranking_table
 
 PATH_KEYS = ("scenario",)
 _SHOWN = 10

@@ -44,8 +44,8 @@ CHOICES = {
     "solver": {
         "clustered_sa": "fmjax.solvers.annealing.solver:ClusteredAnnealing",
         "full_sa": "fmjax.solvers.annealing.solver:FullAnnealing",
-        "gradient": "fmjax.solvers.gradient:Gradient",
-        "milp": "fmjax.solvers.milp:Milp",
+        "gradient": "fmjax.solvers.gradient.solver:Gradient",
+        "milp": "fmjax.solvers.milp.solver:Milp",
         "uniform": "fmjax.solvers.uniform:Uniform",
     },
     "objective": OBJECTIVES,

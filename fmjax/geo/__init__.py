@@ -1,0 +1,1 @@
+"""Geodesy, borders, pixels, population and rasters."""

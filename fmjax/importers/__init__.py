@@ -1,1 +1,0 @@
-"""Tables as users type them, station lists and rasters."""

@@ -1,0 +1,1 @@
+"""A result and its tables, explanations and exports, and the comparison of several."""

@@ -1,0 +1,223 @@
+"""A plan with everything that is said about it: the summary, the tables, and the files that hold them."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float64
+
+from fmjax.clustering import DEFAULT_TOP_K, Ranking, rank_interferers
+from fmjax.model.explain import Effects, find_obstacles, protected_at, restoring_effects
+from fmjax.model.figures import bounds, figures, links_per_offset
+from fmjax.model.objectives import Objective
+from fmjax.model.problem import Problem
+from fmjax.model.settings import power_factor
+from fmjax.results.explanations import harms_table, remaining_table, why_table
+from fmjax.results.outcomes import Outcomes
+from fmjax.results.ranking_files import clusters_table, ranking_table
+from fmjax.results.settings import describe
+from fmjax.scenario.fingerprint import fingerprint
+from fmjax.solvers.base import Milestone, Solution
+from fmjax.tables.csv_text import write_csv
+
+SUMMARY_FORMAT = 1
+_MAIN_TABLES = ("plan", "services", "ranking", "clusters", "history")
+_REPORT_TABLES = ("countries", "why", "harms", "remaining")
+_LAYERS = ("transmitters", "pixels")
+_SHEETS = ("plan", "why", "services", "countries", "remaining", "ranking", "clusters", "history")
+RUN_FILES = (
+    "summary.json",
+    *(f"{name}.csv" for name in (*_MAIN_TABLES, *_REPORT_TABLES)),
+    *(f"{name}.geojson" for name in _LAYERS),
+    "plan.xlsx",
+    "reception.parquet",
+    "report.html",
+)
+_NO_SOLVER = {"name": "none", "seconds": 0.0, "compile_seconds": 0.0, "device": "cpu"}
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One plan on one problem. Each table is computed when it is first asked for."""
+
+    problem: Problem
+    objective: Objective
+    reduction_db: Float64[np.ndarray, " transmitters"]
+    top_k: int = DEFAULT_TOP_K
+    solution: Solution | None = None  # None for a plan that was given, not found
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    command: str | None = None
+    fingerprint: Mapping[str, str] | None = None  # computed here unless the caller has it already
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds."""
+        problem, scenario, uncut = self.problem, self.problem.scenario, np.zeros(self.problem.transmitter_count)
+        objective = {
+            "name": self.objective.name,
+            "before": self.objective.exact(problem, uncut),
+            "after": self.objective.exact(problem, self.reduction_db),
+        }
+        if self.solution and self.solution.bound is not None:
+            objective["bound"] = self.solution.bound
+        summary = {
+            "format": SUMMARY_FORMAT,
+            "version": version("fmjax"),
+            "scenario": {
+                "name": scenario.name,
+                "home": scenario.home,
+                "fingerprint": dict(self.fingerprint or fingerprint(scenario)),
+                "transmitters": problem.transmitter_count,
+                "controllable": int(scenario.controllable.sum()),
+                "pixels": len(scenario.pixels),
+                "provenance": scenario.provenance,
+                "notes": scenario.notes,
+            },
+            "bounds": bounds(problem),
+            "before": figures(problem, uncut),
+            "after": figures(problem, self.reduction_db),
+            "objective": objective,
+            "top_k": self.top_k,
+            "links_per_offset_khz": links_per_offset(problem),
+            "solver": self.solution.details if self.solution else _NO_SOLVER,
+            "settings": self._rules() | dict(self.settings),
+            "command": self.command,
+        }
+        return json.loads(json.dumps(summary, default=_plain))
+
+    @cached_property
+    def plan(self) -> pd.DataFrame:
+        """A row for each controllable transmitter, as listed."""
+        columns = ["id", "name", "frequency_mhz", "reduction_db", "erp_before_dbw", "erp_after_dbw"]
+        return self.transmitters.query("controllable")[[*columns, "deepest_allowed_db"]].reset_index(drop=True)
+
+    @cached_property
+    def services(self) -> pd.DataFrame:
+        """A row for each transmitter that has service points or home pairs, before and after."""
+        table = self._services
+        return table[table["pixels"] > 0].reset_index(drop=True)
+
+    @cached_property
+    def ranking(self) -> pd.DataFrame:
+        """A row for each transmitter in some Top-K, the most frequent first."""
+        return ranking_table(self.problem, self._ranking).reset_index(drop=True)
+
+    @cached_property
+    def clusters(self) -> pd.DataFrame:
+        """A row for each cluster, in the order in which they are solved."""
+        return clusters_table(self.problem, self._ranking)
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """The best objective known as the search went on. Empty for a plan that was given."""
+        return pd.DataFrame(list(self.solution.history) if self.solution else [], columns=list(Milestone._fields))
+
+    @cached_property
+    def countries(self) -> pd.DataFrame:
+        """A row for each country, before and after, with the two bounds on protection abroad."""
+        problem, table = self.problem, self._outcomes.by_country()
+        country = pd.Index(table["country"]).get_indexer(problem.scenario.pixels["country"])[problem.point_pixel]
+        for name, power in (
+            ("protected_reachable", power_factor(problem.deepest_db)),
+            ("protected_all_off", 1.0 - problem.scenario.controllable),
+        ):
+            protected = np.bincount(country[protected_at(problem, power)], minlength=len(table))
+            table[name] = pd.Series(protected, dtype="Int64").where(table["side"] == "foreign")
+        return table
+
+    @cached_property
+    def why(self) -> pd.DataFrame:
+        """A row for each controllable transmitter: what would change if it alone went back to full power."""
+        return why_table(self.problem.scenario, self.reduction_db, self._effects, self.harms)
+
+    @cached_property
+    def harms(self) -> pd.DataFrame:
+        """The services that each controllable transmitter harms most."""
+        return harms_table(self.problem.scenario, self._effects)
+
+    @cached_property
+    def remaining(self) -> pd.DataFrame:
+        """A row for each foreign service that still has unprotected points, with their causes."""
+        return remaining_table(self.problem, find_obstacles(self.problem, self.reduction_db))
+
+    @cached_property
+    def transmitters(self) -> pd.DataFrame:
+        """A row for each transmitter, home or foreign, with its place, its cut and what it serves."""
+        scenario = self.problem.scenario
+        return self._services.assign(
+            controllable=scenario.controllable,
+            deepest_allowed_db=self.problem.deepest_db,
+            erp_before_dbw=scenario.transmitters["erp_dbw"],
+            erp_after_dbw=(scenario.transmitters["erp_dbw"] - self.reduction_db).round(9),
+            latitude=scenario.transmitters["latitude"],
+            longitude=scenario.transmitters["longitude"],
+        )
+
+    @cached_property
+    def pixels(self) -> pd.DataFrame:
+        """A row for each pixel, with the number of its own country's services received there before and after."""
+        return self._outcomes.by_pixel()
+
+    @cached_property
+    def reception(self) -> pd.DataFrame:
+        """A row for each service point and home pair, with its outcome."""
+        return self._outcomes.by_row()
+
+    def write(self, folder: str | Path, report: bool = True) -> None:
+        """Write the run's files. `report=False` leaves out the page, the explanations and the exports."""
+        folder = Path(folder).expanduser()
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in _MAIN_TABLES:
+            write_csv(getattr(self, name), folder / f"{name}.csv")
+        text = json.dumps(self.summary, indent=2, ensure_ascii=False)
+        (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+        if report:
+            self._write_report(folder)
+
+    def _write_report(self, folder: Path) -> None:
+        # Imported here so that a sweep without reports never loads the libraries behind them.
+        from fmjax.report.run_page import render_report
+        from fmjax.results.exports import write_geojson, write_workbook
+
+        tables = {name: getattr(self, name) for name in (*_MAIN_TABLES, *_REPORT_TABLES, *_LAYERS, "reception")}
+        for name in _REPORT_TABLES:
+            write_csv(tables[name], folder / f"{name}.csv")
+        for name in _LAYERS:
+            write_geojson(tables[name], folder / f"{name}.geojson")
+        write_workbook({name: tables[name] for name in _SHEETS}, folder / "plan.xlsx")
+        self.reception.to_parquet(folder / "reception.parquet", index=False)
+        (folder / "report.html").write_text(render_report(self.summary, tables), encoding="utf-8")
+
+    @cached_property
+    def _effects(self) -> Effects:
+        return restoring_effects(self.problem, self.reduction_db)
+
+    @cached_property
+    def _services(self) -> pd.DataFrame:
+        table = self._outcomes.by_service()
+        table.insert(5, "reduction_db", self.reduction_db)
+        return table
+
+    @cached_property
+    def _outcomes(self) -> Outcomes:
+        return Outcomes.of(self.problem, self.problem.reception(self.reduction_db))
+
+    @cached_property
+    def _ranking(self) -> Ranking:
+        return rank_interferers(self.problem, self.top_k)
+
+    def _rules(self) -> dict[str, Any]:
+        """The settings that the figures depend on, for a caller who passes none."""
+        rules = {"objective": self.objective, "protection": self.problem.protection, "limits": self.problem.limits}
+        return {key: describe(settings) for key, settings in rules.items()}
+
+
+def _plain(value: Any) -> Any:
+    """What JSON can hold of a value that it does not know, such as a NumPy number or a path."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)

@@ -1,0 +1,107 @@
+"""The tables of transmitters and pixels: reading them, their defaults, and the checks between them."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fmjax.errors import InputError
+from fmjax.scenario.ids import loose
+from fmjax.scenario.schema import PIXELS, TRANSMITTERS, Schema
+from fmjax.scenario.size_limits import check_size
+from fmjax.tables.origin import listed, quoted
+from fmjax.tables.reader import Table, TableOptions, read_table
+
+
+def read_transmitters(path: str | Path, options: TableOptions | None) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Checked transmitters with every column that `Scenario` promises, and what reading assumed."""
+    table = read_with_ids(path, TRANSMITTERS, options)
+    return complete_transmitters(table.frame), table.notes
+
+
+def read_pixels(path: str | Path, options: TableOptions | None) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Checked pixels with every column that `Scenario` promises, and what reading assumed."""
+    table = read_with_ids(path, PIXELS, options)
+    if "population" in table.frame and 0 < (empty := table.frame["population"].isna().sum()) < len(table.frame):
+        table.origin.assume(f"took the empty population of {empty:,} of the pixels as 0")
+    return complete_pixels(table.frame), table.notes
+
+
+def complete_transmitters(frame: pd.DataFrame) -> pd.DataFrame:
+    """The schema's columns in its order, with defaults for those left out."""
+    return _complete(frame, TRANSMITTERS, only_if_given="pattern_db")
+
+
+def complete_pixels(frame: pd.DataFrame) -> pd.DataFrame:
+    """The schema's columns in its order, with `population` only if some pixel has one."""
+    return _complete(frame, PIXELS, only_if_given="population").fillna({"population": 0.0})
+
+
+def resolve_home(home: str, transmitters: pd.DataFrame, pixels: pd.DataFrame, where: str | Path = "") -> str:
+    """The home country as the tables spell it. `where` is the file that names it, if one does."""
+    countries = sorted({*transmitters["country"].unique(), *pixels["country"].unique()})
+    matches = [home] if home in countries else [name for name in countries if loose(name) == loose(home.strip())]
+    if not matches:
+        raise InputError(
+            f"{where}{': ' if where else ''}home {quoted(home)} is unknown: no transmitter or pixel is in that "
+            f"country. Set home to one of {listed(countries, 20)}."
+        )
+    return matches[0]
+
+
+def reconcile(transmitters: pd.DataFrame, pixels: pd.DataFrame) -> tuple[str, ...]:
+    """Give each country one spelling, in place, and note where the two tables do not seem to belong together."""
+    spellings: dict[str, str] = {}
+    notes = []
+    for country in pd.concat([transmitters["country"], pixels["country"]]).value_counts().index:
+        if (usual := spellings.setdefault(loose(country), country)) != country:
+            notes.append(f"Took the country {quoted(country)} to be {quoted(usual)}.")
+            for frame in (transmitters, pixels):
+                frame["country"] = frame["country"].replace(country, usual)
+    if without := sorted(set(transmitters["country"].unique()) - set(pixels["country"].unique())):
+        notes.append(
+            f"No pixel lies in {listed([quoted(name) for name in without])}, so transmitters there only interfere. "
+            "If that is wrong, spell the countries alike in both tables."
+        )
+    return (*notes, *_misplaced(transmitters, pixels))
+
+
+def read_with_ids(path: str | Path, schema: Schema, options: TableOptions | None) -> Table:
+    """The transmitters or the pixels, refused unless there are some and each has its own id."""
+    table = read_table(path, schema, options)
+    if table.frame.empty:
+        raise InputError(f"{table.origin.path} has no rows under its header. List the {schema.name} there.")
+    check_size(**{schema.name: len(table.frame)}, where=table.origin.path)
+    table.refuse_repeats("id")
+    return table
+
+
+def _complete(frame: pd.DataFrame, schema: Schema, only_if_given: str) -> pd.DataFrame:
+    frame = frame.reset_index(drop=True)
+    columns = {column.name: frame.get(column.name, column.default) for column in schema.columns}
+    if only_if_given not in frame or (frame[only_if_given].isna() | (frame[only_if_given] == "")).all():
+        del columns[only_if_given]
+    return pd.DataFrame(columns)
+
+
+def _misplaced(transmitters: pd.DataFrame, pixels: pd.DataFrame) -> list[str]:
+    """Coordinates only draw the maps, so a slip in them earns a note and not a refusal."""
+    sites, area = (frame[["latitude", "longitude"]].dropna().to_numpy(float) for frame in (transmitters, pixels))
+    if not (len(sites) and len(area)):
+        return []
+    centre = _directions(area).mean(axis=0)
+
+    def is_near(points: np.ndarray) -> bool:
+        return bool(np.median(_directions(points) @ centre) > np.cos(np.radians(10)) * np.linalg.norm(centre))
+
+    slips = {"latitude and longitude swapped": sites[:, ::-1], "west-positive longitudes": sites * [1, -1]}
+    return [
+        f"The transmitters lie far from the pixels: one of the two tables seems to have {slip}."
+        for slip, mended in slips.items()
+        if is_near(mended) and not is_near(sites)
+    ]
+
+
+def _directions(degrees: np.ndarray) -> np.ndarray:
+    latitude, longitude = np.radians(degrees).T
+    return np.stack([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)], 1)

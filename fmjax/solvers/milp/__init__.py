@@ -1,0 +1,1 @@
+"""The mixed-integer baseline, and its bound."""

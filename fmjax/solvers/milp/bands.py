@@ -1,0 +1,109 @@
+"""Either objective as blocks of linear rows, cut into bands of frequencies small enough for HiGHS."""
+
+import abc
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Bool, Int64
+
+from fmjax.model.channels import Channel
+from fmjax.model.inequalities import InequalityBlock, build_inequalities
+from fmjax.model.objectives import CoverageObjective, Objective, PaperObjective
+from fmjax.model.problem import Problem
+from fmjax.model.settings import power_factor
+from fmjax.solvers.milp.formulation import Formulation
+from fmjax.solvers.milp.shortfalls import least_shortfall, with_any_server, with_fixed_servers
+
+Band = Int64[np.ndarray, " _blocks"]
+
+
+class Rows(abc.ABC):
+    """A block for each channel. The objective is `settled_cost`, plus the blocks' costs, plus the cut costs."""
+
+    settled_cost = 0.0
+    caveat = ""
+
+    def __init__(self, problem: Problem, blocks: Sequence[Channel | InequalityBlock], heights: list[int]) -> None:
+        self.problem, self.heights = problem, np.array(heights, np.int64)
+        self.heard = [block.transmitters for block in blocks]
+        block_khz = [block.frequency_khz for block in blocks]
+        self.owner = np.minimum(np.searchsorted(block_khz, problem.scenario.frequency_khz), len(blocks) - 1)
+
+    @abc.abstractmethod
+    def add_near_plan(self, formulation: Formulation, block: int) -> None:
+        """Add a block in a form that is accurate near the formulation's current plan."""
+
+    @abc.abstractmethod
+    def add_relaxed(self, formulation: Formulation, block: int) -> None:
+        """Add a block in a form that overstates the cost of no allowed plan."""
+
+    @abc.abstractmethod
+    def least_cost(self, band: Band) -> float:
+        """A bound on the cost of these blocks that takes little work."""
+
+    def bands(self, band_rows: int, shift: float = 0) -> list[Band]:
+        """Runs of blocks with at most about `band_rows` rows. `shift` moves the cuts by that share of a band."""
+        count = -(-self.heights.sum() // band_rows)
+        middles = (np.cumsum(self.heights) - self.heights / 2) / max(int(self.heights.sum()), 1)
+        band = np.floor(middles * count + shift * (count > 1))
+        return [np.flatnonzero(band == number) for number in np.unique(band)]
+
+    def owned_by(self, band: Band) -> Bool[np.ndarray, " transmitters"]:
+        """The transmitters on a band's frequencies. Each transmitter belongs to exactly one band."""
+        return np.isin(self.owner, band)
+
+    def heard_in(self, band: Band) -> Bool[np.ndarray, " transmitters"]:
+        """The transmitters that a band's rows depend on."""
+        return np.isin(np.arange(len(self.owner)), np.concatenate([self.heard[block] for block in band]))
+
+    def hearing(self, transmitters: Bool[np.ndarray, " transmitters"]) -> list[int]:
+        """The blocks that depend on any of these transmitters."""
+        return [block for block, heard in enumerate(self.heard) if transmitters[heard].any()]
+
+
+class _CountedRows(Rows):
+    def __init__(self, problem: Problem, objective: CoverageObjective) -> None:
+        inequalities = build_inequalities(problem, objective)
+        self.blocks, self.settled_cost = inequalities.blocks, inequalities.settled_cost
+        super().__init__(problem, self.blocks, [len(block.worth) for block in self.blocks])
+
+    def add_near_plan(self, formulation: Formulation, block: int) -> None:
+        formulation.add_counted(self.blocks[block], negligible=1e-2, relax=False)
+
+    def add_relaxed(self, formulation: Formulation, block: int) -> None:
+        formulation.add_counted(self.blocks[block], negligible=1e-5, relax=True)
+
+    def least_cost(self, band: Band) -> float:
+        return -float(sum(self.blocks[block].worth.sum() for block in band))
+
+
+class _ShortfallRows(Rows):
+    caveat = (
+        " Linear rows cannot express the paper objective's choice of server: each step of the search keeps the"
+        " servers fixed, which is a restriction, and the bound credits every possible server, which is a relaxation."
+    )
+
+    def __init__(self, problem: Problem, objective: PaperObjective) -> None:
+        self.objective = objective
+        self.lowest = power_factor(problem.limits.levels_db)[problem.deepest_level]
+        heights = [len(channel.point_pixel) + len(channel.pair_pixel) for channel in problem.channels]
+        super().__init__(problem, problem.channels, heights)
+
+    def add_near_plan(self, formulation: Formulation, block: int) -> None:
+        power = formulation.lowest + formulation.now
+        formulation.add_shortfalls(with_fixed_servers(self.problem.channels[block], self.objective, power))
+
+    def add_relaxed(self, formulation: Formulation, block: int) -> None:
+        formulation.add_shortfalls(with_any_server(self.problem.channels[block], self.objective, self.lowest))
+
+    def least_cost(self, band: Band) -> float:
+        return sum(least_shortfall(self.problem.channels[block], self.objective, self.lowest) for block in band)
+
+
+def linear_rows(problem: Problem, objective: Objective) -> Rows:
+    """The rows of this objective."""
+    if isinstance(objective, CoverageObjective):
+        return _CountedRows(problem, objective)
+    if isinstance(objective, PaperObjective):
+        return _ShortfallRows(problem, objective)
+    raise NotImplementedError(f"The milp solver cannot express the {objective.name} objective.")

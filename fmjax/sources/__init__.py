@@ -1,0 +1,1 @@
+"""`import` and `predict`: from a planner's files to a scenario folder."""

@@ -1,0 +1,62 @@
+"""The record of the files and settings that a scenario was made from, by which a repeated command is recognised."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+from fmjax.errors import InputError
+from fmjax.scenario.description import read_description
+from fmjax.scenario.size_limits import check_file_size
+from fmjax.scenario.writing import check_destination
+from fmjax.tables.origin import existing_file
+from fmjax.tables.reader import reading
+
+_SCENARIO_FILES = ("scenario.yaml", "transmitters.csv", "pixels.csv", "fields.parquet")
+
+
+def file_record(path: str | Path) -> str:
+    """A file's name and the start of its SHA-256, but not its folder, which is nobody else's business."""
+    with reading(path):
+        path = existing_file(path)
+        check_file_size(path)
+        with path.open("rb") as file:
+            return f"{path.name} (sha256 {hashlib.file_digest(file, 'sha256').hexdigest()[:16]})"
+
+
+def recipe_of(kind: type, settings: Any, file_keys: Sequence[str], **replaced: Any) -> dict[str, Any]:
+    """Those fields of the dataclass `kind` that are set, with a record in the place of each file."""
+    values = {key.name: getattr(settings, key.name) for key in fields(kind)}
+    files = {key: file_record(values[key]) for key in file_keys if values[key]}
+    return _given(values | files | {"tables": asdict(settings.tables)} | replaced)
+
+
+def _given(settings: dict[str, Any]) -> dict[str, Any]:
+    nested = {key: _given(value) if isinstance(value, dict) else value for key, value in settings.items()}
+    return {key: value for key, value in nested.items() if value is not False and value not in (None, (), [], {})}
+
+
+def is_made_already(folder: Path, recipe: dict[str, Any]) -> bool:
+    """Whether the folder holds the scenario of this recipe. One made otherwise is refused, naming what differs."""
+    is_whole = all((folder / name).is_file() for name in _SCENARIO_FILES)
+    before = read_description(folder / "scenario.yaml", None).provenance.get("recipe") if is_whole else None
+    if not isinstance(before, dict):
+        check_destination(folder, overwrite=False)
+        return False
+    before, now = _flat(before), _flat(json.loads(json.dumps(recipe)))
+    if changed := [key for key in now | before if before.get(key) != now.get(key)]:
+        differences = "; ".join(f"{key} was {before.get(key)}, is now {now.get(key)}" for key in changed[:5])
+        raise InputError(
+            f"{folder} holds a scenario that was made differently: {differences}. "
+            "Set out to a new folder, or add overwrite=true."
+        )
+    return True
+
+
+def _flat(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in settings.items():
+        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
+    return flat

@@ -1,0 +1,1 @@
+"""Station lists, and their publishers' layouts."""
