@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from fmjax.model.settings import Limits as Limits
     from fmjax.model.settings import Protection as Protection
     from fmjax.presets import load_protection as load_protection
-    from fmjax.results.comparison import compare as compare
     from fmjax.results.result import Result as Result
+    from fmjax.runs.comparing import compare as compare
     from fmjax.runs.inputs import load_scenario as load_scenario
     from fmjax.scenario.scenario import Scenario as Scenario
     from fmjax.solvers.annealing.solver import ClusteredAnnealing as ClusteredAnnealing
@@ -43,7 +43,7 @@ _HOMES = {
     "Limits": "model.settings",
     "Protection": "model.settings",
     "load_protection": "presets",
-    "compare": "results.comparison",
+    "compare": "runs.comparing",
     "load_scenario": "runs.inputs",
     "Result": "results.result",
     "Scenario": "scenario.scenario",

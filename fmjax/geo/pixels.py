@@ -10,9 +10,10 @@ from jaxtyping import Bool, Int
 
 from fmjax.errors import InputError, check_range
 from fmjax.geo.geography import Borders, Degrees, require_geo, wrap_longitude
+from fmjax.memory import check_memory
 from fmjax.scenario.frames import complete_pixels
 from fmjax.scenario.schema import PIXELS
-from fmjax.scenario.size_limits import check_memory, check_size
+from fmjax.scenario.size_limits import check_size
 from fmjax.tables.reader import TableOptions, read_table
 
 _BYTES_PER_GRID_CELL = 400

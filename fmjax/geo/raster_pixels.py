@@ -9,8 +9,9 @@ from fmjax.errors import InputError
 from fmjax.geo.geography import Borders, Degrees
 from fmjax.geo.pixels import Area
 from fmjax.geo.rasters import Grid, Points, Raster
+from fmjax.memory import check_memory
 from fmjax.scenario.frames import complete_pixels
-from fmjax.scenario.size_limits import check_memory, check_size
+from fmjax.scenario.size_limits import check_size
 
 _BYTES_PER_CELL = 400
 _ACROSS = np.linspace(0, 1, 9)

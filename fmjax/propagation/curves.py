@@ -10,7 +10,8 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from fmjax.errors import InputError
-from fmjax.scenario.schema import FIELD, Column, Schema
+from fmjax.scenario.schema import FIELD
+from fmjax.tables.columns import Column, Schema
 from fmjax.tables.headers import words_of
 from fmjax.tables.options import TableOptions
 from fmjax.tables.reader import read_table

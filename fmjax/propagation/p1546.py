@@ -12,8 +12,8 @@ from jaxtyping import Array, Float
 from fmjax.errors import InputError, check_choice, check_range
 from fmjax.propagation.base import RECEIVER_HEIGHT_M, TIME_PERCENTS, Antenna, free_space_dbuvm
 from fmjax.propagation.curves import NOMINAL_MHZ, CurveSet, read_curves
-from fmjax.sources.recipe import file_record
 from fmjax.tables.options import TableOptions
+from fmjax.tables.records import file_record
 
 _LOWEST_CURVE_M = 10.0
 _HIGHEST_ANTENNA_M = 3000.0

@@ -1,11 +1,10 @@
 """A comparison as one offline page."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
 
 from fmjax.report.pages import chart_text, render_page, table_data
-from fmjax.results.comparison import SPREAD_FIGURES, Comparison
 
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#000000")  # Okabe and Ito's
 _DASHES = ("solid", "dash", "dot", "dashdot")
@@ -28,11 +27,28 @@ _HEADERS = {
 }
 
 
+class Comparison(Protocol):
+    """The tables that the page is drawn from."""
+
+    @property
+    def runs(self) -> tuple[Any, ...]: ...
+    @property
+    def table(self) -> pd.DataFrame: ...
+    @property
+    def settings(self) -> pd.DataFrame: ...
+    @property
+    def over_seeds(self) -> pd.DataFrame: ...
+    @property
+    def labels(self) -> list[str]: ...
+    @property
+    def warnings(self) -> list[str]: ...
+
+
 def comparison_page(comparison: Comparison) -> str:
     """The HTML of `comparison.html`."""
     table, comparable = comparison.table, len({str(run.basis) for run in comparison.runs}) == 1
     shown = [key for key in table if key in _HEADERS or key in comparison.settings]
-    spread = {f"{key}_mean": _HEADERS[key] for key in SPREAD_FIGURES} | {f"{key}_std": "±" for key in SPREAD_FIGURES}
+    spread = {f"{key}_mean": header for key, header in _HEADERS.items()} | {f"{key}_std": "±" for key in _HEADERS}
     over_seeds = comparison.over_seeds.dropna(axis="columns", how="all")
     charts = {"tradeoff": _tradeoff_chart(comparison)}
     if (progress := _progress_chart(comparison, comparable))["data"]:
@@ -55,7 +71,7 @@ def _progress_chart(comparison: Comparison, comparable: bool) -> dict[str, Any]:
     best_gain = comparison.table["gain"].groupby([str(run.basis) for run in comparison.runs]).transform("max")
     groups, traces, in_legend = list(dict.fromkeys(comparison.labels)), [], set()
     for run, label, best in zip(comparison.runs, comparison.labels, best_gain, strict=True):
-        history, group = run.history(), groups.index(label)
+        history, group = run.history, groups.index(label)
         today = run.figures["objective_after"] + run.figures["gain"]
         if history.empty or not (comparable or best > 0):
             continue

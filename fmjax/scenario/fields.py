@@ -10,10 +10,11 @@ import pandas as pd
 import pyarrow as pa
 from jaxtyping import Float, Int, Int64
 
+from fmjax.memory import check_memory
 from fmjax.scenario.ids import IdIndex
 from fmjax.scenario.scenario import Fields
 from fmjax.scenario.schema import FIELDS
-from fmjax.scenario.size_limits import check_memory, check_size
+from fmjax.scenario.size_limits import check_size
 from fmjax.scenario.threads import map_ahead
 from fmjax.tables.cells import BATCH_ROWS, Cells
 from fmjax.tables.origin import Origin, RowNumbers, listed, quoted, rows_where

@@ -7,7 +7,8 @@ import pandas as pd
 import xxhash
 
 from fmjax.scenario.scenario import Fields, Scenario
-from fmjax.scenario.schema import PIXELS, TRANSMITTERS, Schema
+from fmjax.scenario.schema import PIXELS, TRANSMITTERS
+from fmjax.tables.columns import Schema
 
 _CHUNK = 1 << 15  # stays in the cache between being made canonical and being hashed
 

@@ -7,8 +7,9 @@ import pandas as pd
 
 from fmjax.errors import InputError
 from fmjax.scenario.ids import loose
-from fmjax.scenario.schema import PIXELS, TRANSMITTERS, Schema
+from fmjax.scenario.schema import PIXELS, TRANSMITTERS
 from fmjax.scenario.size_limits import check_size
+from fmjax.tables.columns import Schema
 from fmjax.tables.origin import listed, quoted
 from fmjax.tables.reader import Table, TableOptions, read_table
 

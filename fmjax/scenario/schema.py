@@ -1,69 +1,8 @@
 """The one description of every table: its columns, their ranges, defaults and other names."""
 
-import math
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from dataclasses import replace
 
-Kind = Literal[
-    "text", "flag", "pattern", "number", "frequency", "power", "height", "latitude", "longitude", "field", "db"
-]
-
-
-@dataclass(frozen=True)
-class Column:
-    """One column. `kind` decides how cells are parsed and which units they may carry."""
-
-    name: str
-    kind: Kind
-    synonyms: str = ""  # comma-separated, the likeliest first; units, case, accents and spaces do not count
-    lowest: float = -math.inf
-    highest: float = math.inf
-    required: bool = False
-    may_be_empty: bool = True
-
-    @property
-    def is_numeric(self) -> bool:
-        """Whether cells become floats."""
-        return self.kind not in ("text", "flag", "pattern")
-
-    @property
-    def default(self) -> str | bool | float:
-        """What an empty cell becomes."""
-        return math.nan if self.is_numeric else True if self.kind == "flag" else ""
-
-
-@dataclass(frozen=True)
-class Schema:
-    """A table's columns. `name` is also the sheet looked for first in a workbook."""
-
-    name: str
-    columns: tuple[Column, ...]
-
-    @property
-    def required_count(self) -> int:
-        """How many columns must be there."""
-        return sum(column.required for column in self.columns)
-
-    def requiring(self, *names: str) -> "Schema":
-        """The same table, where these columns must be there and filled."""
-        return self._changed(names, required=True, may_be_empty=False)
-
-    def allowing_empty(self, *names: str) -> "Schema":
-        """The same table, where these columns must be there but may have empty cells."""
-        return self._changed(names, required=True, may_be_empty=True)
-
-    def optional(self, *names: str) -> "Schema":
-        """The same table, where these columns may be left out."""
-        return self._changed(names, required=False, may_be_empty=True)
-
-    def only(self, *names: str) -> "Schema":
-        """The same table with no other columns than these."""
-        return replace(self, columns=tuple(column for column in self.columns if column.name in names))
-
-    def _changed(self, names: tuple[str, ...], **changes: Any) -> "Schema":
-        columns = (replace(column, **changes) if column.name in names else column for column in self.columns)
-        return replace(self, columns=tuple(columns))
-
+from fmjax.tables.columns import Column, Schema
 
 _TRANSMITTER_IDS = "transmitter id, tx id, station id, transmitter, tx, call sign, call, station, sender, emetteur"
 _PIXEL_IDS = "pixel id, cell id, point id, pixel, px, cell, point, test point"
@@ -143,5 +82,3 @@ PLAN = Schema(
     "plan",
     (Column("id", "text", _TRANSMITTER_IDS), Column("reduction_db", "db", "reduction, power reduction, cut", 0)),
 ).requiring("id", "reduction_db")
-
-COLUMN_NAMES = tuple(dict.fromkeys(c.name for schema in (TRANSMITTERS, PIXELS, FIELDS, PLAN) for c in schema.columns))

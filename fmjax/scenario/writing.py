@@ -16,8 +16,9 @@ from fmjax.errors import InputError
 from fmjax.scenario.description import Description, write_description
 from fmjax.scenario.fields import FieldBatch, batches_of
 from fmjax.scenario.scenario import Scenario
-from fmjax.scenario.schema import PIXELS, TRANSMITTERS, Schema
+from fmjax.scenario.schema import PIXELS, TRANSMITTERS
 from fmjax.scenario.threads import map_ahead
+from fmjax.tables.columns import Schema
 from fmjax.tables.csv_text import write_csv
 
 _STAGING_PREFIX = ".fmjax-partial-"

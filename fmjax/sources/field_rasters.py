@@ -10,8 +10,9 @@ from fmjax.errors import InputError
 from fmjax.geo.rasters import DRIVERS, Points, Raster
 from fmjax.scenario.fields import FieldBatch
 from fmjax.scenario.ids import loose
-from fmjax.scenario.schema import TRANSMITTERS, Column, Schema
+from fmjax.scenario.schema import TRANSMITTERS
 from fmjax.tables.cells import BATCH_ROWS
+from fmjax.tables.columns import Column, Schema
 from fmjax.tables.origin import listed, quoted
 from fmjax.tables.reader import reading
 

@@ -16,13 +16,15 @@ from fmjax.geo.pixels import Area, grid_pixels, table_pixels
 from fmjax.geo.population import read_population
 from fmjax.geo.raster_pixels import raster_pixels
 from fmjax.geo.rasters import Points, Raster, open_raster
+from fmjax.memory import check_memory
 from fmjax.scenario.fields import FieldBatch, batches_of, read_fields
 from fmjax.scenario.frames import complete_transmitters, read_pixels, read_with_ids, reconcile, resolve_home
-from fmjax.scenario.size_limits import check_memory, check_size
+from fmjax.scenario.size_limits import check_size
 from fmjax.scenario.writing import check_destination, write_scenario_stream
 from fmjax.sources.field_rasters import TRANSMITTERS_WITH_FILES, find_rasters, raster_names, sample_rasters
-from fmjax.sources.recipe import file_record, is_made_already, recipe_of
+from fmjax.sources.recipe import is_made_already, recipe_of
 from fmjax.tables.options import TableOptions
+from fmjax.tables.records import file_record
 
 _FILE_KEYS = ("transmitters", "pixels", "fields", "borders", "population")
 _RASTER_ONLY_KEYS = ("tropo_rasters", "borders", "area", "pixel_km", "crs", "nodata", "borders_key")

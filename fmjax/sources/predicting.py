@@ -13,19 +13,21 @@ from fmjax.errors import InputError, check_range
 from fmjax.geo.geography import Borders, read_borders
 from fmjax.geo.pixels import Area, Grid, grid_pixels, table_pixels
 from fmjax.geo.population import read_population
+from fmjax.memory import check_memory
 from fmjax.propagation.base import FieldCurves, Propagation
 from fmjax.propagation.fields import predict_fields, within_reach
 from fmjax.propagation.itm import LongleyRice
 from fmjax.scenario.fields import FieldBatch
 from fmjax.scenario.frames import complete_transmitters, reconcile, resolve_home
-from fmjax.scenario.size_limits import check_memory, check_size
+from fmjax.scenario.size_limits import check_size
 from fmjax.scenario.writing import check_destination, write_scenario_stream
-from fmjax.sources.recipe import file_record, is_made_already, recipe_of
+from fmjax.sources.recipe import is_made_already, recipe_of
 from fmjax.stations.lists import Stations, read_stations
 from fmjax.stations.placement import check_placement
 from fmjax.tables.csv_text import write_csv
 from fmjax.tables.options import TableOptions
 from fmjax.tables.origin import listed
+from fmjax.tables.records import file_record
 
 _LEFT_OUT_FILE = "stations_left_out.csv"
 _FILE_KEYS = ("pixels", "borders", "population")

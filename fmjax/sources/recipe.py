@@ -1,6 +1,5 @@
 """The record of the files and settings that a scenario was made from, by which a repeated command is recognised."""
 
-import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, fields
@@ -9,21 +8,10 @@ from typing import Any
 
 from fmjax.errors import InputError
 from fmjax.scenario.description import read_description
-from fmjax.scenario.size_limits import check_file_size
 from fmjax.scenario.writing import check_destination
-from fmjax.tables.origin import existing_file
-from fmjax.tables.reader import reading
+from fmjax.tables.records import file_record
 
 _SCENARIO_FILES = ("scenario.yaml", "transmitters.csv", "pixels.csv", "fields.parquet")
-
-
-def file_record(path: str | Path) -> str:
-    """A file's name and the start of its SHA-256, but not its folder, which is nobody else's business."""
-    with reading(path):
-        path = existing_file(path)
-        check_file_size(path)
-        with path.open("rb") as file:
-            return f"{path.name} (sha256 {hashlib.file_digest(file, 'sha256').hexdigest()[:16]})"
 
 
 def recipe_of(kind: type, settings: Any, file_keys: Sequence[str], **replaced: Any) -> dict[str, Any]:

@@ -10,9 +10,11 @@ from scipy.spatial import KDTree
 
 from fmjax.errors import InputError, check_choice
 from fmjax.geo.geography import Borders, positions_km
-from fmjax.scenario.schema import TRANSMITTERS, Column
-from fmjax.scenario.size_limits import check_file_size, check_size
+from fmjax.scenario.schema import TRANSMITTERS
+from fmjax.scenario.size_limits import check_size
 from fmjax.stations.publishers import PRESETS, read_published
+from fmjax.tables.columns import Column
+from fmjax.tables.file_limits import check_file_size
 from fmjax.tables.origin import Origin, existing_file, listed
 from fmjax.tables.reader import Table, TableOptions, read_table, reading
 

@@ -18,9 +18,10 @@ from jaxtyping import Float64
 from python_calamine import CalamineError, CalamineWorkbook
 
 from fmjax.errors import InputError
-from fmjax.scenario.size_limits import check_memory, check_workbook_size
+from fmjax.memory import check_memory
 from fmjax.tables.cells import cell_text
 from fmjax.tables.encodings import detect_encoding
+from fmjax.tables.file_limits import check_workbook_size
 from fmjax.tables.headers import MAX_TITLE_ROWS, words_of
 from fmjax.tables.numbers import decimal_marks, mark_in_doubt, parse_number
 from fmjax.tables.options import DELIMITERS, TableOptions

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from fmjax.scenario.schema import Schema
 from fmjax.tables.cells import Cells, Source, batches_of_records
+from fmjax.tables.columns import Schema
 from fmjax.tables.encodings import chunks, detect_encoding
 from fmjax.tables.headers import MAX_TITLE_ROWS, Header, find_header, match_header
 from fmjax.tables.options import DELIMITERS, TableOptions

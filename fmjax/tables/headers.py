@@ -8,8 +8,8 @@ from functools import lru_cache
 from itertools import zip_longest
 
 from fmjax.errors import InputError
-from fmjax.scenario.schema import COLUMN_NAMES, Column, Schema
-from fmjax.tables.options import TableOptions
+from fmjax.tables.columns import Column, Schema
+from fmjax.tables.options import COLUMN_NAMES, TableOptions
 from fmjax.tables.origin import Origin, listed, quoted
 from fmjax.tables.units import UNITS
 

@@ -4,8 +4,13 @@ import codecs
 from dataclasses import dataclass, field
 
 from fmjax.errors import InputError, check_choice
-from fmjax.scenario.schema import COLUMN_NAMES
 
+# The keys of `tables.columns`.
+COLUMN_NAMES = (
+    "id", "name", "country", "frequency_mhz", "latitude", "longitude", "erp_dbw", "height_m", "pattern_db",
+    "controllable", "max_reduction_db", "population", "transmitter", "pixel", "field_dbuvm", "field_tropo_dbuvm",
+    "reduction_db",
+)  # fmt: skip
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 _CHOICES = {

@@ -6,8 +6,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fmjax.errors import InputError
-from fmjax.scenario.schema import Schema
 from fmjax.tables.cells import BATCH_ROWS, Cells, Source
+from fmjax.tables.columns import Schema
 from fmjax.tables.headers import Heading, match_headings
 from fmjax.tables.options import TableOptions
 from fmjax.tables.origin import Origin

@@ -11,10 +11,10 @@ import pandas as pd
 from jaxtyping import Bool, Int64
 
 from fmjax.errors import InputError
-from fmjax.scenario.schema import Column, Schema
-from fmjax.scenario.size_limits import check_file_size, check_table_rows
 from fmjax.tables.cells import Cells, Source
+from fmjax.tables.columns import Column, Schema
 from fmjax.tables.delimited import open_delimited
+from fmjax.tables.file_limits import check_file_size, check_table_rows
 from fmjax.tables.options import TableOptions
 from fmjax.tables.origin import Origin, existing_file, quoted
 from fmjax.tables.parquet import open_parquet

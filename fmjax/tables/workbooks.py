@@ -12,9 +12,10 @@ from xml.etree import ElementTree
 from python_calamine import CalamineError, CalamineWorkbook
 
 from fmjax.errors import InputError
-from fmjax.scenario.schema import Schema
-from fmjax.scenario.size_limits import check_memory, check_workbook_size
+from fmjax.memory import check_memory
 from fmjax.tables.cells import Source, batches_of_records, cell_text
+from fmjax.tables.columns import Schema
+from fmjax.tables.file_limits import check_workbook_size
 from fmjax.tables.headers import MAX_TITLE_ROWS, find_header, match_header, words_of
 from fmjax.tables.options import TableOptions
 from fmjax.tables.origin import Origin, listed, quoted

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fmjax import memory
 from fmjax.errors import InputError
 from fmjax.scenario import size_limits
 from fmjax.scenario.fields import batches_of, read_fields
@@ -14,6 +15,7 @@ from fmjax.scenario.fingerprint import fingerprint
 from fmjax.scenario.plans import read_plan
 from fmjax.scenario.reading import read_scenario
 from fmjax.scenario.writing import write_scenario, write_scenario_stream
+from fmjax.tables import file_limits
 from fmjax.tables.csv_text import escape_formula, unescape_formula, write_csv
 
 DEEPEST_DB = np.array([40, 0, 6.5, 0])
@@ -175,7 +177,7 @@ def test_a_failed_write_changes_nothing(folder, tmp_path, target):
     ],
 )
 def test_limits(folder, monkeypatch, limit, message):
-    monkeypatch.setattr(size_limits, limit, 2)
+    monkeypatch.setattr(size_limits if hasattr(size_limits, limit) else file_limits, limit, 2)
     with pytest.raises(InputError, match=message):
         read_scenario(folder)
 
@@ -183,7 +185,7 @@ def test_limits(folder, monkeypatch, limit, message):
 def test_fields_that_cannot_fit_in_memory_are_refused_with_the_estimate(folder, monkeypatch):
     rows = 100_000
     pd.DataFrame({"transmitter": ["7"] * rows, "pixel": "p2", "field_dbuvm": 1.0}).to_parquet(folder / "fields.parquet")
-    monkeypatch.setattr(size_limits, "free_memory_bytes", lambda: 500_000)
+    monkeypatch.setattr(memory, "free_memory_bytes", lambda: 500_000)
     with pytest.raises(InputError, match=r"100,000 fields .* needs about 1\.2 MB of memory, and 0\.5 MB is free"):
         read_scenario(folder)
 

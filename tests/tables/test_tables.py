@@ -226,3 +226,8 @@ def test_a_header_of_two_rows_is_read_as_one(read):
     table = read(text, ANY_COLUMNS.requiring("latitude"))
     assert table.frame.iloc[0].tolist() == ["A", 98.1, 45.5, 9, 30]
     assert "t.csv: took rows 2 and 3 together as the header." in table.notes
+
+
+def test_every_column_of_a_scenario_or_plan_can_be_named_by_a_key():
+    schemas = TRANSMITTERS, PIXELS, FIELDS, PLAN
+    assert set(TableOptions().columns) == {column.name for schema in schemas for column in schema.columns}

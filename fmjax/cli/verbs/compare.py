@@ -16,7 +16,7 @@ import pandas as pd
 
 from fmjax.cli.terminal import print_table
 from fmjax.cli.verbs import Job
-from fmjax.results.comparison import Comparison
+from fmjax.runs.comparing import publish, read_runs
 
 PATH_LIST_KEYS = ("runs",)
 _SHOWN = {"gain": "Gain", "protected": "Protected", "covered": "Covered", "lost": "Lost", "seconds": "Seconds"}
@@ -30,8 +30,8 @@ class Config:
 
 
 def run(config: Config, job: Job) -> None:
-    comparison = Comparison.of(config.runs)
-    comparison.write(str(config.out), config.overwrite)
+    comparison = read_runs(config.runs)
+    publish(comparison, str(config.out), config.overwrite)
     rows = [
         (row["variant"], row["runs"], *(_mean_and_spread(row[f"{key}_mean"], row[f"{key}_std"]) for key in _SHOWN))
         for row in comparison.over_seeds.to_dict("records")

@@ -12,9 +12,9 @@ example:
 
 from dataclasses import dataclass
 
-from fmjax.cli.study import StudyConfig, read_study, watching
 from fmjax.cli.terminal import print_table
 from fmjax.cli.verbs import Job
+from fmjax.cli.verbs.study import StudyConfig, read_study, watching
 from fmjax.clustering import DEFAULT_TOP_K
 from fmjax.model.settings import Limits
 from fmjax.results.ranking_files import ranking_table

@@ -30,9 +30,9 @@ from dataclasses import dataclass
 
 from fmjax.cli.jax_setup import choose_device, use_compilation_cache
 from fmjax.cli.outcome import print_outcome
-from fmjax.cli.study import OBJECTIVES, StudyConfig, read_study, watching
 from fmjax.cli.terminal import note
 from fmjax.cli.verbs import Job
+from fmjax.cli.verbs.study import OBJECTIVES, StudyConfig, read_study, watching
 from fmjax.model.objectives import Objective
 from fmjax.model.settings import Limits
 from fmjax.runs.inputs import load_start

@@ -1,0 +1,74 @@
+"""Finding finished runs in folders, and keeping their comparison in one."""
+
+import json
+import logging
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import pandas as pd
+import xxhash
+
+from fmjax.errors import InputError
+from fmjax.results.comparison import COMPARISON_FILES, Comparison, FinishedRun
+from fmjax.runs.durable import local_folder, read_json
+from fmjax.runs.folder import RECORD, SUMMARY, Stamp, open_run
+
+
+def compare(
+    runs: str | Path | Iterable[str | Path], *, out: str | Path | None = None, overwrite: bool = False
+) -> pd.DataFrame:
+    """A row for each finished run in or under the folders `runs`. With `out`, also write the comparison there."""
+    comparison = read_runs(runs)
+    for warning in comparison.warnings:
+        logging.getLogger("fmjax").warning(warning)
+    if out is not None:
+        publish(comparison, out, overwrite)
+    return comparison.table
+
+
+def read_runs(folders: str | Path | Iterable[str | Path]) -> Comparison:
+    """Every finished run in or under these folders."""
+    runs: dict[Path, FinishedRun] = {}
+    left_out = []
+    for root in [folders] if isinstance(folders, str | Path) else folders:
+        if not Path(root).expanduser().is_dir():
+            raise InputError(f"runs: {root} is not a folder. Name a run, or a folder that holds runs.")
+        found = {folder: _read_run(folder) for folder in _run_folders(Path(root).expanduser())}
+        if not found:
+            raise InputError(f"runs: {root} holds no run. Name the out of a solve, an evaluate or a sweep.")
+        runs |= {folder.resolve(): run for folder, run in found.items() if run}
+        left_out += [str(folder) for folder, run in found.items() if run is None]
+    if not runs:
+        raise InputError(f"runs: no run has finished ({', '.join(left_out) or 'none was named'}). Finish one first.")
+    return Comparison(tuple(runs.values()), tuple(left_out))
+
+
+def publish(comparison: Comparison, out: str | Path, overwrite: bool = False) -> None:
+    """Write a comparison into a folder, whole or not at all."""
+    stamp = Stamp("compare", {}, {"runs": xxhash.xxh3_64_hexdigest(json.dumps(comparison.table.to_csv()).encode())})
+    with open_run(local_folder(out), stamp, overwrite, COMPARISON_FILES) as folder, folder.publishing() as staging:
+        comparison.write(staging)
+
+
+def _read_run(folder: Path) -> FinishedRun | None:
+    """The run in a folder, or None if its summary is not one that this version reads."""
+    summary = read_json(folder / SUMMARY) or {}
+    try:
+        history = pd.read_csv(folder / "history.csv", usecols=["seconds", "objective"], dtype=float)
+    except (OSError, ValueError):
+        history = pd.DataFrame({"seconds": [], "objective": []})
+    try:
+        return FinishedRun.of(folder, summary, history) if summary["format"] == 1 else None
+    except (KeyError, TypeError, AttributeError):
+        return None
+
+
+def _run_folders(folder: Path) -> Iterator[Path]:
+    if (folder / SUMMARY).is_file() or (read_json(folder / RECORD) or {}).get("verb") in ("solve", "evaluate"):
+        yield folder
+    children = (child for child in folder.iterdir() if child.is_dir() and child.name != "checkpoints")
+    for child in sorted(children, key=lambda child: re.sub(r"\d+", lambda digits: digits[0].zfill(12), child.name)):
+        # A link to a run is followed, but not one that leads back up.
+        if not child.name.startswith(".") and (not child.is_symlink() or (child / SUMMARY).is_file()):
+            yield from [child] if child.is_symlink() else _run_folders(child)
