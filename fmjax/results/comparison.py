@@ -10,7 +10,7 @@ import pandas as pd
 import xxhash
 
 from fmjax.presets import load_protection
-from fmjax.results.settings import as_typed, show
+from fmjax.results.settings import as_typed, completed, show
 from fmjax.tables.csv_text import write_csv
 
 COMPARISON_FILES = ("comparison.csv", "comparison_over_seeds.csv", "comparison.html")
@@ -33,6 +33,7 @@ class FinishedRun:
     @classmethod
     def of(cls, folder: Path, summary: dict[str, Any], history: pd.DataFrame) -> "FinishedRun":
         """The run that a summary describes."""
+        summary = summary | {"settings": completed(summary["settings"])}
         history = history.assign(objective=history["objective"].cummin())
         return cls(folder, _settings(summary), _figures(summary), _basis(summary), history)
 
@@ -133,9 +134,9 @@ def _figures(summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def _basis(summary: dict[str, Any]) -> dict[str, str]:
-    settings = summary["settings"]
+    settings, hashes = summary["settings"], summary["scenario"]["fingerprint"]
     return {
-        "scenarios": _hash(summary["scenario"]["fingerprint"]),
+        "scenarios": _hash([hashes[part] for part in ("transmitters", "pixels", "fields", "home")]),
         "objectives or weights": _hash(settings["objective"]),
         "protection rules": _hash(settings["protection"]),
     }

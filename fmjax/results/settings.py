@@ -5,12 +5,31 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+# What a run did that was recorded before one of these keys existed, by group or by a group's option. These are
+# facts of history: they stay as they are even if a default changes.
+_BEFORE_THE_KEY: dict[str, dict[str, Any]] = {}
+_SHIPPED = ("clustered_sa", "full_sa", "gradient", "milp", "uniform", "coverage", "paper")
+
 
 def describe(settings: Any) -> dict[str, Any]:
     """The fields of a solver, an objective or any other dataclass, as JSON gives them back."""
     named = {"name": settings.name} if hasattr(settings, "name") else {}
+    kind = type(settings)
+    if named and kind.__module__.partition(".")[0] != "fmjax":  # a subclass may keep the name and do something else
+        named["class"] = f"{kind.__module__}.{kind.__qualname__}"
     # 10 and 10.0 are one setting, though they are written differently.
     return json.loads(json.dumps(named | dataclasses.asdict(settings), default=_plain), parse_float=_number)
+
+
+def completed(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A run's recorded settings, with the keys that its release did not have or had no need to write."""
+    whole = dict(settings)
+    for group, values in settings.items():
+        if isinstance(values, Mapping):
+            name = values.get("name", group)
+            implied = _BEFORE_THE_KEY.get(name, {}) | ({"class": "fmjax's own"} if name in _SHIPPED else {})
+            whole[group] = dict(values) | {key: implied[key] for key in implied if key not in values}
+    return whole
 
 
 def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

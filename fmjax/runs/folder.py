@@ -11,9 +11,10 @@ from typing import Any
 import xxhash
 
 from fmjax.errors import InputError
-from fmjax.results.settings import as_typed, show
+from fmjax.results.settings import as_typed, completed, show
 from fmjax.runs.checkpoints import CheckpointStore, discard_checkpoints, holds_strangers
 from fmjax.runs.durable import locked, read_json, sync, write_json
+from fmjax.scenario.fingerprint import LATER_COLUMNS
 
 RUN_FORMAT = 1
 RECORD, SUMMARY = "run.json", "summary.json"
@@ -33,8 +34,8 @@ class Stamp:
         """How the run recorded in a folder differs from this one, a phrase each."""
         if recorded["verb"] != self.verb:
             return [f"it was written by `{recorded['verb']}`, not `{self.verb}`"]
-        # Neither the version nor a key that the record lacks counts, so that a later release opens this one's runs.
-        then, now = as_typed(recorded["settings"]), as_typed(self.settings)
+        # Neither the version nor what the record is silent on counts, so a later release opens this one's runs.
+        then, now = as_typed(completed(recorded["settings"])), as_typed(completed(self.settings))
         changed = [key for key in now if key in then and then[key] != now[key]]
         return [
             f"{key} was {show(then[key])} and is now {show(now[key])}"
@@ -43,7 +44,7 @@ class Stamp:
         ] + [
             f"the data of `{part}` differ"
             for part in self.data | recorded["data"]
-            if self.data.get(part) != recorded["data"].get(part)
+            if self.data.get(part) != recorded["data"].get(part, self.data.get(part) if part in LATER_COLUMNS else None)
         ]
 
 

@@ -78,8 +78,9 @@ class Run:
             self._build()
             ranking = rank_interferers(self.problem, top_k)
             if folder:
-                with folder.publishing() as staging:
-                    write_ranking(self.problem, ranking, staging)
+                if not folder.holds(_RANKING_FILES):
+                    with folder.publishing() as staging:
+                        write_ranking(self.problem, ranking, staging)
                 self._note_edits(folder)
             return ranking
 

@@ -30,12 +30,12 @@ def read_pixels(path: str | Path, options: TableOptions | None) -> tuple[pd.Data
 
 def complete_transmitters(frame: pd.DataFrame) -> pd.DataFrame:
     """The schema's columns in its order, with defaults for those left out."""
-    return _complete(frame, TRANSMITTERS, only_if_given="pattern_db")
+    return _complete(frame, TRANSMITTERS, only_if_given=("pattern_db", "seen_share", "change_cost"))
 
 
 def complete_pixels(frame: pd.DataFrame) -> pd.DataFrame:
     """The schema's columns in its order, with `population` only if some pixel has one."""
-    return _complete(frame, PIXELS, only_if_given="population").fillna({"population": 0.0})
+    return _complete(frame, PIXELS, only_if_given=("population",)).fillna({"population": 0.0})
 
 
 def resolve_home(home: str, transmitters: pd.DataFrame, pixels: pd.DataFrame, where: str | Path = "") -> str:
@@ -77,11 +77,12 @@ def read_with_ids(path: str | Path, schema: Schema, options: TableOptions | None
     return table
 
 
-def _complete(frame: pd.DataFrame, schema: Schema, only_if_given: str) -> pd.DataFrame:
+def _complete(frame: pd.DataFrame, schema: Schema, only_if_given: tuple[str, ...]) -> pd.DataFrame:
     frame = frame.reset_index(drop=True)
     columns = {column.name: frame.get(column.name, column.default) for column in schema.columns}
-    if only_if_given not in frame or (frame[only_if_given].isna() | (frame[only_if_given] == "")).all():
-        del columns[only_if_given]
+    for name in only_if_given:
+        if name not in frame or (frame[name].isna() | (frame[name] == "")).all():
+            del columns[name]
     return pd.DataFrame(columns)
 
 

@@ -58,3 +58,18 @@ class Scenario:
     def frequency_khz(self) -> Int64[np.ndarray, " transmitters"]:
         """Frequencies in whole kHz."""
         return np.rint(self.transmitters["frequency_mhz"].to_numpy(float) * 1000).astype(np.int64)
+
+    @property
+    def seen_share(self) -> Float64[np.ndarray, " transmitters"]:
+        """The share of each station's service area at home that lies on the pixels."""
+        return self._one_unless_given("seen_share")
+
+    @property
+    def change_cost(self) -> Float64[np.ndarray, " transmitters"]:
+        """What changing each station takes from the budget."""
+        return self._one_unless_given("change_cost")
+
+    def _one_unless_given(self, column: str) -> Float64[np.ndarray, " transmitters"]:
+        if column not in self.transmitters:
+            return np.ones(len(self.transmitters))
+        return self.transmitters[column].fillna(1.0).to_numpy(float)

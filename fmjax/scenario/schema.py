@@ -48,6 +48,9 @@ TRANSMITTERS = Schema(
         Column("pattern_db", "pattern", "pattern, antenna pattern"),
         Column("controllable", "flag", "is controllable, adjustable, locked"),
         Column("max_reduction_db", "db", "max reduction, maximum reduction, max cut, maximum cut", 0),
+        # No synonyms: a folder from before these columns may have a "share" or a "cost" that means something else.
+        Column("seen_share", "number", "", 0, 1),
+        Column("change_cost", "number", "", 0, 1e15),
     ),
 ).requiring("id", "country", "frequency_mhz")
 

@@ -88,3 +88,23 @@ def test_old_runs_compare_with_a_new_one(caplog):
     assert len(table) == len(RUNS)
     assert table.loc[str(Path("runs/today")), "gain"] == table.loc[str(Path("runs/uniform")), "gain"] > 0
     assert "cannot be compared" not in caplog.text
+
+
+def test_a_column_that_the_release_ignored_counts_for_new_runs(capsys):
+    command = ["solve", "scenario=annotated", "solver=uniform", "report=false", "out=new"]
+    assert main(command) == 0
+    table = Path("annotated/transmitters.csv")
+    table.write_text(table.read_text(encoding="utf-8").replace(",0.95,", ",0.5,"), encoding="utf-8")
+    assert main(command) == 2
+    assert "the data of `seen_share` differ" in capsys.readouterr().err
+
+
+def test_a_subclass_is_another_run_than_the_stock_class():
+    class Mine(fmjax.CoverageObjective):
+        pass
+
+    settings = {"solver": fmjax.Uniform(), "report": False}
+    fmjax.solve("imported", objective=Mine(), out="mine", **settings)
+    for objective, out in ((Mine(), "runs/uniform"), (fmjax.CoverageObjective(), "mine")):
+        with pytest.raises(fmjax.InputError, match=r"objective\.class was"):
+            fmjax.solve("imported", objective=objective, out=out, **settings)
