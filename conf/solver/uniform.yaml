@@ -1,6 +1,7 @@
-# The best single cut for all stations.
-# Its keys and defaults are those of fmjax.Uniform; `fmjax solve solver=uniform --cfg` prints them.
-# A key written below replaces its default.
+# The best single cut for all stations: fmjax.Uniform.
 defaults:
   - /schema/solver/uniform@_here_
   - _self_
+
+top_k: 30  # interferers that count for each foreign service: K of the reported ranking
+time_limit_s: null  # return the best plan by then
