@@ -5,8 +5,6 @@ from typing import Any, NamedTuple, Protocol
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from fmjax.tables.options import TableOptions
-
 TIME_PERCENTS = (50, 1)  # of `field_dbuvm` and `field_tropo_dbuvm`
 NEAREST_KM = 1.0  # neither model holds closer in, so nearer pixels get the field at this distance
 RECEIVER_HEIGHT_M = 10.0
@@ -28,11 +26,7 @@ class FieldCurves(Protocol):
 
 
 class Propagation(Protocol):
-    """The settings of a propagation model."""
-
-    def tabulate(self, tables: TableOptions | None = None) -> FieldCurves:
-        """The model's curves at 50% and 1% of time. `tables` says how to read a file of them."""
-        ...
+    """The settings of a propagation model. Files that they name are opened by `fmjax.sources`."""
 
     def describe(self) -> dict[str, Any]:
         """The model's name and settings, for the scenario's record of how it was made."""

@@ -13,7 +13,6 @@ from scipy.stats import norm
 from fmjax.errors import check_choice, check_range
 from fmjax.geo.geography import require_geo
 from fmjax.propagation.base import RECEIVER_HEIGHT_M, TIME_PERCENTS, Antenna, free_space_dbuvm
-from fmjax.tables.options import TableOptions
 
 # Both in the order of ITM's own codes.
 _CLIMATES = (
@@ -54,7 +53,7 @@ class LongleyRice:
         check_range("propagation.ground_conductivity_s_per_m", self.ground_conductivity_s_per_m, 1e-4, 5)
         check_range("propagation.receiver_height_m", self.receiver_height_m, 1, 100)
 
-    def tabulate(self, tables: TableOptions | None = None) -> "LossTable":
+    def tabulate(self) -> "LossTable":
         """The model's curves at 50% and 1% of time."""
         return LossTable(jnp.asarray(_excess_losses_db(self), jnp.float32))
 

@@ -1,20 +1,17 @@
 """ITU-R P.1546-6 without terrain, for a rural receiver at 10 m and the median location."""
 
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 from jax.typing import ArrayLike
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
-from fmjax.errors import InputError, check_choice, check_range
-from fmjax.propagation.base import RECEIVER_HEIGHT_M, TIME_PERCENTS, Antenna, free_space_dbuvm
-from fmjax.propagation.curves import NOMINAL_MHZ, CurveSet, read_curves
-from fmjax.tables.options import TableOptions
-from fmjax.tables.records import file_record
+from fmjax.errors import check_choice, check_range
+from fmjax.propagation.base import RECEIVER_HEIGHT_M, Antenna, free_space_dbuvm
 
+NOMINAL_MHZ = (100.0, 600.0)
 _LOWEST_CURVE_M = 10.0
 _HIGHEST_ANTENNA_M = 3000.0
 _DIFFRACTION_FACTORS = (1.35, 3.31)  # at the two nominal frequencies
@@ -34,26 +31,43 @@ class P1546:
         check_range("propagation.sea_fraction", self.sea_fraction, 0, 1)
         check_choice("propagation.sea", self.sea, ("cold", "warm"))
 
-    def tabulate(
-        self, tables: TableOptions | None = None, time_percents: tuple[int, ...] = TIME_PERCENTS
-    ) -> "PathCurves":
-        """The model's curves at percentages of time that the file holds."""
-        zones = ("land", f"{self.sea}_sea") if self.sea_fraction else ("land",)
-        curves = read_curves(self._file, zones, time_percents, tables or TableOptions())
+    @property
+    def zones(self) -> tuple[str, ...]:
+        """The kinds of path whose curves are needed."""
+        return ("land", f"{self.sea}_sea") if self.sea_fraction else ("land",)
+
+    def interpolating(self, curves: tuple["CurveSet", ...], time_percents: tuple[int, ...]) -> "PathCurves":
+        """The method over the curves of its `zones`, which hold these percentages of time."""
         return PathCurves(curves, jnp.float32(self.sea_fraction), jnp.array(time_percents, jnp.float32)[:, None])
 
     def describe(self) -> dict[str, Any]:
-        """The model's name and settings, and which curves it read."""
-        return {"name": "p1546", **asdict(self), "curves": file_record(self._file)}
+        """The model's name and settings."""
+        return {"name": "p1546", **asdict(self)}
 
-    @property
-    def _file(self) -> Path:
-        if not self.curves:
-            raise InputError(
-                "propagation=p1546 needs ITU's curves, which fmjax may not ship: add propagation.curves=FILE "
-                "(docs/predicting.md gives its format), or use propagation=itm, which needs no file."
-            )
-        return Path(self.curves).expanduser()
+
+class CurveSet(eqx.Module):
+    """The curves of one kind of path, for 1 kW ERP."""
+
+    log_height: Float[Array, " heights"]
+    log_distance: Float[Array, " distances"]
+    field_dbuvm: Float[Array, "nominal_frequencies times heights distances"]
+
+    def at(
+        self, height_m: Float[Array, " paths"], distance_km: Float[Array, " paths"]
+    ) -> Float[Array, "nominal_frequencies times paths"]:
+        """Fields between the curves, or beyond the outermost two, linear in the logarithms of height and distance."""
+        height, upwards = _bracket(self.log_height, jnp.log(height_m))
+        distance, outwards = _bracket(self.log_distance, jnp.log(distance_km))
+        lower, upper = (
+            (1 - outwards) * self.field_dbuvm[..., row, distance] + outwards * self.field_dbuvm[..., row, distance + 1]
+            for row in (height, height + 1)
+        )
+        return (1 - upwards) * lower + upwards * upper
+
+
+def _bracket(knots: Float[Array, " knots"], at: Array) -> tuple[Int[Array, " paths"], Float[Array, " paths"]]:
+    below = jnp.searchsorted(knots[1:-1], at, method="scan")
+    return below, (at - knots[below]) / (knots[below + 1] - knots[below])
 
 
 class PathCurves(eqx.Module):

@@ -1,29 +1,25 @@
 """From a planner's tables or rasters to a scenario folder."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from importlib.metadata import version
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fmjax.errors import InputError, check_range
-from fmjax.geo.geography import read_borders
-from fmjax.geo.pixels import Area, grid_pixels, table_pixels
-from fmjax.geo.population import read_population
+from fmjax.errors import InputError
 from fmjax.geo.raster_pixels import raster_pixels
 from fmjax.geo.rasters import Points, Raster, open_raster
 from fmjax.memory import check_memory
 from fmjax.scenario.fields import FieldBatch, batches_of, read_fields
 from fmjax.scenario.frames import complete_transmitters, read_pixels, read_with_ids, reconcile, resolve_home
 from fmjax.scenario.size_limits import check_size
-from fmjax.scenario.writing import check_destination, write_scenario_stream
+from fmjax.scenario.writing import check_destination
 from fmjax.sources.field_rasters import TRANSMITTERS_WITH_FILES, find_rasters, raster_names, sample_rasters
+from fmjax.sources.making import Draft, OnProgress, Source, unwatched
 from fmjax.sources.recipe import is_made_already, recipe_of
-from fmjax.tables.options import TableOptions
 from fmjax.tables.records import file_record
 
 _FILE_KEYS = ("transmitters", "pixels", "fields", "borders", "population")
@@ -35,24 +31,15 @@ _SAMPLED_RASTERS = 20
 
 
 @dataclass(frozen=True)
-class Import:
+class Import(Source):
     """What to import: transmitters, and either `pixels` with `fields`, or `rasters` with `borders` or `pixels`."""
 
     transmitters: str
-    home: str
-    pixels: str | None = None
     fields: str | None = None
     rasters: str | None = None
     tropo_rasters: str | None = None
-    borders: str | None = None
-    area: list[float] | None = None  # west, south, east, north
-    pixel_km: float | None = None
-    population: str | None = None
     crs: str | None = None  # of rasters that name none
     nodata: float | None = None  # means no signal, besides the value that a raster declares
-    borders_key: str | None = None
-    name: str | None = None
-    tables: TableOptions = field(default_factory=TableOptions)
 
     def __post_init__(self) -> None:
         if bool(self.fields) == bool(self.rasters):
@@ -63,17 +50,11 @@ class Import:
             raise InputError(f"{unused[0]} applies to rasters, not to a table of fields. Leave it out.")
         if not (self.borders or self.pixels):
             raise InputError("rasters needs the countries' polygons. Give borders=FILE, or your own pixels=TABLE.")
-        if self.pixels and (self.area is not None or self.pixel_km is not None):
-            raise InputError("Give either pixels=, or area= and pixel_km=, but not both.")
-        if self.pixel_km is not None:
-            check_range("pixel_km", self.pixel_km, 0.01, 1000)
+        super().__post_init__()
 
 
-def import_scenario(
-    source: Import,
-    folder: str | Path,
-    overwrite: bool = False,
-    on_progress: Callable[[str, float], None] = lambda stage, share_done: None,
+def write_import(
+    source: Import, folder: str | Path, overwrite: bool = False, on_progress: OnProgress = unwatched
 ) -> tuple[str, ...]:
     """Write the scenario, whole or not at all, and return a sentence for each thing assumed, left out or made."""
     folder = Path(folder).expanduser()
@@ -95,22 +76,13 @@ def import_scenario(
     else:
         _check_room(steady, pixels, source.nodata, has_tropo=tropo is not None)
         batches = sample_rasters(steady, tropo, pixels, source.nodata, notes, lambda s: on_progress("Sampling", s))
-    count = write_scenario_stream(
-        folder,
-        name=source.name or folder.resolve().name,
-        home=home,
-        transmitters=transmitters,
-        pixels=pixels,
-        batches=batches,
-        provenance={"made_by": f"fmjax {version('fmjax')} import", "limits": _CAVEAT, "recipe": recipe, "notes": notes},
-        overwrite=overwrite,
-    )
-    sizes = f"{len(transmitters):,} transmitters ({_by_country(transmitters)}), {len(pixels):,} pixels"
-    return (*notes, f"Wrote {sizes} ({_by_country(pixels)}) and {count:,} fields to {folder}.")
+    draft = Draft("import", recipe, _CAVEAT, home, transmitters, pixels, notes)
+    made = draft.write(batches, folder, source.name, overwrite)
+    return (*notes, made)
 
 
 def _rasters(
-    source: Import, names: list[str], notes: list[str], on_progress: Callable[[str, float], None]
+    source: Import, names: list[str], notes: list[str], on_progress: OnProgress
 ) -> tuple[list[Raster], list[Raster | None] | None]:
     """Each transmitter's raster at 50% of time and, if any are given, at 1%."""
     if not source.rasters:
@@ -126,25 +98,16 @@ def _rasters(
 
 
 def _pixels(source: Import, rasters: list[Raster], notes: list[str]) -> pd.DataFrame:
-    borders = read_borders(source.borders, source.borders_key) if source.borders else None
-    area = None if source.area is None else Area.of(source.area)
+    borders = source.read_borders()
     if source.pixels and source.fields:
         pixels, assumed = read_pixels(source.pixels, source.tables)
-    elif source.pixels:
-        pixels, assumed = table_pixels(source.pixels, source.tables, borders)
+    elif source.pixels or (source.area and source.pixel_km):
+        pixels, assumed = source.located_pixels(borders, notes), ()
     else:
         assert borders is not None
-        if area and source.pixel_km:
-            pixels, assumed = grid_pixels(borders, area, source.pixel_km), ()
-        else:
-            pixels, assumed = raster_pixels(rasters, borders, area, source.pixel_km)
+        pixels, assumed = raster_pixels(rasters, borders, source.box, source.pixel_km)
     notes += assumed
-    if source.population:
-        if pixels[["latitude", "longitude"]].isna().any(axis=None):
-            raise InputError(f"population needs a latitude and a longitude for every pixel of {source.pixels}.")
-        pixels["population"], assumed = read_population(source.population, pixels, area, source.tables)
-        notes += assumed
-    return pixels
+    return source.peopled(pixels, notes)
 
 
 def _check_room(rasters: list[Raster], pixels: pd.DataFrame, nodata: float | None, has_tropo: bool) -> None:
@@ -171,7 +134,3 @@ def _record(rasters: Sequence[Raster | None] | None) -> str | None:
     records = [f"{file_record(raster.path)} {raster.grid}" for raster in rasters or () if raster]
     digest = hashlib.sha256("\n".join(records).encode()).hexdigest()[:16]
     return f"{len(records)} files (sha256 {digest})" if records else None
-
-
-def _by_country(table: pd.DataFrame) -> str:
-    return ", ".join(f"{count:,} {country}" for country, count in table["country"].value_counts().head(8).items())

@@ -1,18 +1,16 @@
 """From station lists to a scenario folder."""
 
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from fmjax.errors import InputError, check_range
-from fmjax.geo.geography import Borders, read_borders
-from fmjax.geo.pixels import Area, Grid, grid_pixels, table_pixels
-from fmjax.geo.population import read_population
+from fmjax.geo.geography import Borders
+from fmjax.geo.pixels import Area, Grid
 from fmjax.memory import check_memory
 from fmjax.propagation.base import FieldCurves, Propagation
 from fmjax.propagation.fields import predict_fields, within_reach
@@ -20,12 +18,13 @@ from fmjax.propagation.itm import LongleyRice
 from fmjax.scenario.fields import FieldBatch
 from fmjax.scenario.frames import complete_transmitters, reconcile, resolve_home
 from fmjax.scenario.size_limits import check_size
-from fmjax.scenario.writing import check_destination, write_scenario_stream
+from fmjax.scenario.writing import check_destination
+from fmjax.sources.making import Draft, OnProgress, Source, unwatched
+from fmjax.sources.models import load_curves, model_record
 from fmjax.sources.recipe import is_made_already, recipe_of
 from fmjax.stations.lists import Stations, read_stations
 from fmjax.stations.placement import check_placement
 from fmjax.tables.csv_text import write_csv
-from fmjax.tables.options import TableOptions
 from fmjax.tables.origin import listed
 from fmjax.tables.records import file_record
 
@@ -44,25 +43,16 @@ _MEMORY_BYTES_PER_FIELD = 20
 
 
 @dataclass(frozen=True)
-class Prediction:
+class Prediction(Source):
     """What to predict: station lists, and either a table of `pixels` or `borders` with an `area`."""
 
     stations: Sequence[str]
-    home: str
-    pixels: str | None = None
-    borders: str | None = None
-    area: list[float] | None = None  # west, south, east, north
-    pixel_km: float | None = None
-    population: str | None = None
     propagation: Propagation = field(default_factory=LongleyRice)
     floor_dbuvm: float = -10.0  # even as a co-channel nuisance, this is 19 dB below the minimum for stereo
     default_height_m: float = 37.5
     terrain_altitude_m: float | None = None
     preset: str = "auto"
     station_countries: Sequence[str] = ()
-    borders_key: str | None = None
-    name: str | None = None
-    tables: TableOptions = field(default_factory=TableOptions)
 
     def __post_init__(self) -> None:
         for key in ("stations", "station_countries"):
@@ -70,8 +60,7 @@ class Prediction:
                 object.__setattr__(self, key, [getattr(self, key)])
         if not self.stations:
             raise InputError("stations is empty: name one station list or several.")
-        if self.pixels and (self.area is not None or self.pixel_km is not None):
-            raise InputError("Give either pixels=, or area= with pixel_km=, but not both.")
+        super().__post_init__()
         if not self.pixels and (
             missing := [key for key in ("borders", "area", "pixel_km") if getattr(self, key) is None]
         ):
@@ -84,31 +73,29 @@ class Prediction:
         check_range("terrain_altitude_m", self.terrain_altitude_m or 0, -500, 9000)
 
 
-def predict_scenario(
-    prediction: Prediction,
-    folder: str | Path,
-    overwrite: bool = False,
-    on_progress: Callable[[str, float], None] = lambda stage, share_done: None,
+def write_prediction(
+    prediction: Prediction, folder: str | Path, overwrite: bool = False, on_progress: OnProgress = unwatched
 ) -> tuple[str, ...]:
     """Write the scenario, whole or not at all, and return a sentence for each thing assumed, left out or made."""
     folder = Path(folder).expanduser()
     inputs = [*prediction.stations, *(getattr(prediction, key) for key in _FILE_KEYS)]
     check_destination(folder, overwrite=True, inputs=inputs)
-    lists, model = [file_record(path) for path in prediction.stations], prediction.propagation.describe()
+    lists, model = [file_record(path) for path in prediction.stations], model_record(prediction.propagation)
     recipe = recipe_of(Prediction, prediction, _FILE_KEYS, stations=lists, propagation=model)
     if not overwrite and is_made_already(folder, recipe):
         return (f"{folder} already holds this prediction.",)
 
-    borders = read_borders(prediction.borders, prediction.borders_key) if prediction.borders else None
+    borders = prediction.read_borders()
     stations = read_stations(
         prediction.stations, prediction.tables, prediction.preset, prediction.station_countries, borders
     )
     _check_room_for_grid(prediction, stations, borders, folder)
-    pixels, notes = _pixels(prediction, borders)
+    notes: list[str] = []
+    pixels = prediction.peopled(prediction.located_pixels(borders, notes), notes)
     for number, rows in stations.used.groupby("list"):
         check_placement(rows, stations.origins[number], pixels, borders)
     on_progress("Preparing the model", 0.0)
-    curves = prediction.propagation.tabulate(prediction.tables)
+    curves = load_curves(prediction.propagation, prediction.tables)
     stations = _heard(stations, pixels, curves, prediction)
     used = _with_heights(stations.used, prediction)
     transmitters = complete_transmitters(used)
@@ -121,40 +108,10 @@ def predict_scenario(
             yield batch
             on_progress("Predicting", (batch.transmitter[-1] + 1) / len(used))
 
-    count = write_scenario_stream(
-        folder,
-        name=prediction.name or folder.resolve().name,
-        home=home,
-        transmitters=transmitters,
-        pixels=pixels,
-        batches=batches(),
-        provenance={
-            "made_by": f"fmjax {version('fmjax')} predict",
-            "limits": _CAVEAT,
-            "recipe": recipe,
-            "notes": notes,
-        },
-        overwrite=overwrite,
-    )
+    draft = Draft("predict", recipe, _CAVEAT, home, transmitters, pixels, notes)
+    made = draft.write(batches(), folder, prediction.name, overwrite)
     write_csv(stations.left_out(), folder / _LEFT_OUT_FILE)
-    made = f"Wrote {len(used):,} transmitters, {len(pixels):,} pixels and {count:,} fields to {folder}"
-    return (*notes, f"{made}; {_LEFT_OUT_FILE} lists the stations not used.", _CAVEAT)
-
-
-def _pixels(prediction: Prediction, borders: Borders | None) -> tuple[pd.DataFrame, list[str]]:
-    area = None
-    if prediction.pixels:
-        pixels, notes = table_pixels(prediction.pixels, prediction.tables, borders)
-    else:
-        assert borders and prediction.area is not None and prediction.pixel_km is not None
-        area = Area.of(prediction.area)
-        pixels, notes = grid_pixels(borders, area, prediction.pixel_km), ()
-    if prediction.population:
-        notes += ("Replaced the pixels' own population.",) if "population" in pixels else ()
-        pixels["population"], assumed = read_population(prediction.population, pixels, area, prediction.tables)
-        notes += assumed
-    counts = [f"{count:,} in {country}" for country, count in pixels["country"].value_counts().items()]
-    return pixels, [*notes, f"Pixels: {listed(counts)}."]
+    return (*notes, f"{made} {_LEFT_OUT_FILE} lists the stations not used.", _CAVEAT)
 
 
 def _with_heights(stations: pd.DataFrame, prediction: Prediction) -> pd.DataFrame:
@@ -218,7 +175,7 @@ def _check_room_for_grid(prediction: Prediction, stations: Stations, borders: Bo
         return
     sample = grid.on_land(borders, np.random.default_rng(0).integers(len(grid), size=_SAMPLED_PIXELS))
     if len(sample):
-        used, curves = _with_heights(stations.used, prediction), prediction.propagation.tabulate(prediction.tables)
+        used, curves = _with_heights(stations.used, prediction), load_curves(prediction.propagation, prediction.tables)
         counts = len(sample), _count_heard(used, sample, curves, prediction.floor_dbuvm)
         pixels, fields = (count * len(grid) // _SAMPLED_PIXELS for count in counts)
         _check_room(len(used), pixels, fields, folder)

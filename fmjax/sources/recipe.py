@@ -33,7 +33,7 @@ def is_made_already(folder: Path, recipe: dict[str, Any]) -> bool:
     if not isinstance(before, dict):
         check_destination(folder, overwrite=False)
         return False
-    before, now = _flat(before), _flat(json.loads(json.dumps(recipe)))
+    before, now = _flat(before), _flat(json.loads(json.dumps(recipe, default=str)))
     if changed := [key for key in now | before if before.get(key) != now.get(key)]:
         differences = "; ".join(f"{key} was {before.get(key)}, is now {now.get(key)}" for key in changed[:5])
         raise InputError(

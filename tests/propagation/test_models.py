@@ -18,6 +18,7 @@ from fmjax.geo.geography import earth_centred_km
 from fmjax.propagation.base import Antenna
 from fmjax.propagation.itm import LongleyRice
 from fmjax.propagation.p1546 import P1546
+from fmjax.sources.models import load_curves
 
 
 @jax.jit
@@ -72,7 +73,7 @@ def test_p1546_matches_the_reference_points(reference_dir, percent):
     points = pd.read_csv(reference_dir / "data/p1546/reference_points.csv").query("time_percent == @percent")
     assert len(points) > 150
     file = str(reference_dir / "data/p1546/curves.csv")
-    curves = {sea: P1546(file, 1, sea).tabulate(time_percents=(percent,)) for sea in ("cold", "warm")}
+    curves = {sea: load_curves(P1546(file, 1, sea), time_percents=(percent,)) for sea in ("cold", "warm")}
     for point in points.itertuples():
         zones = curves["warm" if point.sea_type == "warm" else "cold"]
         zones = replace(zones, sea_fraction=np.float32(point.sea_km / point.distance_km))
@@ -83,26 +84,26 @@ def test_p1546_matches_the_reference_points(reference_dir, percent):
 def test_p1546_interpolates_and_extrapolates_in_logarithms(curves_file):
     mhz, height_m, km = np.array([[100, 37, 55], [88, 2000, 400], [107, 10, 1500], [100, 5000, 80]]).T
     median = 70 - 30 * np.log10(km) + 10 * np.log10(height_m.clip(max=3000)) - 6 * np.log(mhz / 100) / np.log(6)
-    found = fields(P1546(str(curves_file)).tabulate(), mhz, height_m, km)
+    found = fields(load_curves(P1546(str(curves_file))), mhz, height_m, km)
     assert found == pytest.approx(np.column_stack([median, median + 4]), abs=1e-3)
 
 
 def test_p1546_falls_smoothly_through_low_and_negative_heights(curves_file):
-    median = fields(P1546(str(curves_file)).tabulate(), 100, [10, 9.99, 0.01, -0.01, -100], [20] * 5)[:, 0]
+    median = fields(load_curves(P1546(str(curves_file))), 100, [10, 9.99, 0.01, -0.01, -100], [20] * 5)[:, 0]
     assert median[1] == pytest.approx(median[0], abs=0.01)
     assert median[3] == pytest.approx(median[2], abs=0.01)
     assert median[4] < median[2] - 3 < median[0] - 4
 
 
 def test_p1546_uses_the_mast_near_the_site_and_never_passes_free_space(curves_file):
-    curves = P1546(str(curves_file)).tabulate()
+    curves = load_curves(P1546(str(curves_file)))
     with_mast = fields(curves, 100, 1000, [3, 9, 15, 1], [10, 10, 10, np.nan])
     assert with_mast[:3] == pytest.approx(fields(curves, 100, [10, 505, 1000, 10], [3, 9, 15, 1])[:3], abs=1e-3)
     assert fields(curves, 100, [3000] * 4, [1] * 4)[0, 1] == pytest.approx(106.9, abs=1e-3)
 
 
 def test_a_share_of_sea_lies_between_land_and_sea(curves_file):
-    land, mixed, sea = (fields(P1546(str(curves_file), share).tabulate(), 100, 100, 100)[0] for share in (0, 0.5, 1))
+    land, mixed, sea = (fields(load_curves(P1546(str(curves_file), share)), 100, 100, 100)[0] for share in (0, 0.5, 1))
     assert sea == pytest.approx(land + 5, abs=1e-3)
     assert mixed == pytest.approx(land + 5 * (1 - 0.5 ** (2 / 3)) ** 1.125, abs=1e-3)
 
@@ -120,7 +121,7 @@ def test_a_share_of_sea_lies_between_land_and_sea(curves_file):
 def test_faulty_curves_are_refused(curves_file, tmp_path, spoil, message):
     spoil(pd.read_csv(curves_file)).to_csv(tmp_path / "curves.csv", index=False)
     with pytest.raises(InputError, match=message):
-        P1546(str(tmp_path / "curves.csv")).tabulate()
+        load_curves(P1546(str(tmp_path / "curves.csv")))
 
 
 def test_distances_and_bearings_are_geodesic():

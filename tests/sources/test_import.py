@@ -12,7 +12,7 @@ from fmjax.scenario import size_limits
 from fmjax.scenario.fingerprint import fingerprint
 from fmjax.scenario.reading import read_scenario
 from fmjax.sources import importing
-from fmjax.sources.importing import Import, import_scenario
+from fmjax.sources.importing import Import, write_import
 
 rasterio = pytest.importorskip("rasterio", reason="needs the geo extra")
 pyproj = pytest.importorskip("pyproj", reason="needs the geo extra")
@@ -73,7 +73,7 @@ def source(tmp_path, levels):
 @pytest.fixture
 def imported(source, tmp_path):
     def run(**changes):
-        import_scenario(replace(source, **changes), tmp_path / "out", overwrite=True)
+        write_import(replace(source, **changes), tmp_path / "out", overwrite=True)
         return read_scenario(tmp_path / "out")
 
     return run
@@ -236,4 +236,4 @@ def test_the_verb_on_tables(folder, edit, tmp_path, capsys):
 )
 def test_keys_that_do_not_go_together(keys, message):
     with pytest.raises(InputError, match=message):
-        Import("t", "A", **keys)
+        Import("t", home="A", **keys)

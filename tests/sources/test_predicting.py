@@ -13,7 +13,7 @@ from fmjax.errors import InputError
 from fmjax.propagation import fields as field_batches
 from fmjax.scenario import size_limits
 from fmjax.scenario.reading import read_scenario
-from fmjax.sources import predicting
+from fmjax.sources import making, predicting
 from fmjax.tables.reader import TableOptions
 
 BEARINGS = [0, 45, 90, 180, 270, 315, 359, 1]
@@ -152,7 +152,7 @@ def test_a_job_past_the_disk_the_memory_or_the_limit_is_refused_with_its_estimat
 
 def test_a_large_grid_is_refused_before_it_is_laid_out(predict, write, write_borders, monkeypatch):
     monkeypatch.setattr(size_limits, "MAX_FIELDS", 1000)
-    monkeypatch.delattr(predicting, "grid_pixels")
+    monkeypatch.delattr(making, "grid_pixels")
     borders = write_borders(AA=(9, 44, 10, 46))  # half of the area: 17,500 square kilometres
     with pytest.raises(InputError, match=r"about 4\d\d,\d{3} fields, and the limit is 1,000"):
         predict(write("s.csv", station()), borders=borders, area=[9, 44, 11, 46], pixel_km=0.2)

@@ -23,12 +23,11 @@ Examples:
   fmjax import transmitters=stations.xlsx rasters=maps borders=countries.geojson home=IT out=border
 """
 
-import shlex
 from dataclasses import dataclass
 
-from fmjax.cli.terminal import progress_bar
 from fmjax.cli.verbs import Job
-from fmjax.sources.importing import Import, import_scenario
+from fmjax.cli.verbs.making import Destination, make_scenario
+from fmjax.sources.importing import Import, write_import
 
 PATH_KEYS = ("transmitters", "pixels", "fields", "rasters", "tropo_rasters", "borders", "population")
 TEXT_KEYS = ("name", "crs", "borders_key")
@@ -36,16 +35,10 @@ TEXT_LIST_KEYS = ("area",)  # so that its brackets may be left out
 
 
 @dataclass(frozen=True)
-class Config(Import):
+class Config(Destination, Import):
     """The keys of `fmjax import`."""
-
-    out: str | None = None
-    overwrite: bool = False
 
 
 def run(config: Config, job: Job) -> None:
     """Import the files, and say what was assumed."""
-    assert config.out is not None
-    with progress_bar("Reading") as update:
-        notes = import_scenario(config, config.out, config.overwrite, update)
-    print(*notes, f"Next: fmjax solve {shlex.quote(f'scenario={config.out}')}", sep="\n")
+    make_scenario(write_import, config)

@@ -21,12 +21,11 @@ Example:
   fmjax predict stations=wtfda.csv borders=countries.geojson area=[-76,44,-73,46] pixel_km=4 home=US out=border
 """
 
-import shlex
 from dataclasses import dataclass
 
-from fmjax.cli.terminal import progress_bar
 from fmjax.cli.verbs import Job
-from fmjax.sources.predicting import Prediction, predict_scenario
+from fmjax.cli.verbs.making import Destination, make_scenario
+from fmjax.sources.predicting import Prediction, write_prediction
 
 PATH_KEYS = ("pixels", "borders", "population", "propagation.curves")
 PATH_LIST_KEYS = ("stations", "station_countries")  # the countries too must stay as typed: NO, 007
@@ -36,16 +35,10 @@ CHOICES = {"propagation": {"itm": "fmjax.propagation.itm:LongleyRice", "p1546": 
 
 
 @dataclass(frozen=True)
-class Config(Prediction):
+class Config(Destination, Prediction):
     """The keys of `fmjax predict`."""
-
-    out: str | None = None
-    overwrite: bool = False
 
 
 def run(config: Config, job: Job) -> None:
     """Predict the fields, and say what was assumed."""
-    assert config.out is not None
-    with progress_bar("Reading") as update:
-        notes = predict_scenario(config, config.out, config.overwrite, update)
-    print(*notes, f"Next: fmjax solve {shlex.quote(f'scenario={config.out}')}", sep="\n")
+    make_scenario(write_prediction, config)

@@ -4,19 +4,17 @@ from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
 
 from fmjax.errors import InputError
+from fmjax.propagation.p1546 import NOMINAL_MHZ, CurveSet
 from fmjax.scenario.schema import FIELD
 from fmjax.tables.columns import Column, Schema
 from fmjax.tables.headers import words_of
 from fmjax.tables.options import TableOptions
 from fmjax.tables.reader import read_table
 
-NOMINAL_MHZ = (100.0, 600.0)
 _KEYS = ["path", "time_percent", "frequency_mhz", "h1_m", "distance_km"]
 _SCHEMA = Schema(
     "curves",
@@ -29,31 +27,6 @@ _SCHEMA = Schema(
         FIELD,
     ),
 ).requiring(*_KEYS, "field_dbuvm")
-
-
-class CurveSet(eqx.Module):
-    """The curves of one kind of path, for 1 kW ERP."""
-
-    log_height: Float[Array, " heights"]
-    log_distance: Float[Array, " distances"]
-    field_dbuvm: Float[Array, "nominal_frequencies times heights distances"]
-
-    def at(
-        self, height_m: Float[Array, " paths"], distance_km: Float[Array, " paths"]
-    ) -> Float[Array, "nominal_frequencies times paths"]:
-        """Fields between the curves, or beyond the outermost two, linear in the logarithms of height and distance."""
-        height, upwards = _bracket(self.log_height, jnp.log(height_m))
-        distance, outwards = _bracket(self.log_distance, jnp.log(distance_km))
-        lower, upper = (
-            (1 - outwards) * self.field_dbuvm[..., row, distance] + outwards * self.field_dbuvm[..., row, distance + 1]
-            for row in (height, height + 1)
-        )
-        return (1 - upwards) * lower + upwards * upper
-
-
-def _bracket(knots: Float[Array, " knots"], at: Array) -> tuple[Int[Array, " paths"], Float[Array, " paths"]]:
-    below = jnp.searchsorted(knots[1:-1], at, method="scan")
-    return below, (at - knots[below]) / (knots[below + 1] - knots[below])
 
 
 def read_curves(

@@ -1,0 +1,22 @@
+"""What the verbs that make a scenario share."""
+
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from fmjax.cli.terminal import progress_bar
+
+
+@dataclass(frozen=True, kw_only=True)
+class Destination:
+    """Where the scenario goes."""
+
+    out: str | None = None
+    overwrite: bool = False
+
+
+def make_scenario(write: Callable[..., Sequence[str]], config: Destination) -> None:
+    """Write the scenario, and say what was assumed and what to do next."""
+    with progress_bar("Reading") as update:
+        notes = write(config, config.out, config.overwrite, update)
+    print(*notes, f"Next: fmjax solve {shlex.quote(f'scenario={config.out}')}", sep="\n")

@@ -1,0 +1,107 @@
+"""What `import` and `predict` share: the keys of the pixels, and the folder that the scenario goes into."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fmjax.errors import InputError, check_range
+from fmjax.geo.geography import Borders, read_borders
+from fmjax.geo.pixels import Area, grid_pixels, table_pixels
+from fmjax.geo.population import read_population
+from fmjax.scenario.fields import FieldBatch
+from fmjax.scenario.writing import write_scenario_stream
+from fmjax.tables.options import TableOptions
+
+OnProgress = Callable[[str, float], None]
+
+
+def unwatched(stage: str, share_done: float) -> None:
+    """Progress that nobody is shown."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """The keys that both verbs have."""
+
+    home: str
+    pixels: str | None = None
+    borders: str | None = None
+    area: list[float] | None = None  # west, south, east, north
+    pixel_km: float | None = None
+    population: str | None = None
+    borders_key: str | None = None
+    name: str | None = None
+    tables: TableOptions = field(default_factory=TableOptions)
+
+    def __post_init__(self) -> None:
+        if self.pixels and (self.area is not None or self.pixel_km is not None):
+            raise InputError("Give either pixels=, or area= with pixel_km=, but not both.")
+        if self.pixel_km is not None:
+            check_range("pixel_km", self.pixel_km, 0.01, 1000)
+
+    @property
+    def box(self) -> Area | None:
+        """The checked `area`, if one is given."""
+        return None if self.area is None else Area.of(self.area)
+
+    def read_borders(self) -> Borders | None:
+        """The countries' polygons, if any are given."""
+        return read_borders(self.borders, self.borders_key) if self.borders else None
+
+    def located_pixels(self, borders: Borders | None, notes: list[str]) -> pd.DataFrame:
+        """The pixels of the table, or else of a grid over the area."""
+        if self.pixels:
+            pixels, assumed = table_pixels(self.pixels, self.tables, borders)
+            notes += assumed
+            return pixels
+        assert borders and self.box and self.pixel_km
+        return grid_pixels(borders, self.box, self.pixel_km)
+
+    def peopled(self, pixels: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+        """The pixels with the people of `population`, if that is given."""
+        if not self.population:
+            return pixels
+        if pixels[["latitude", "longitude"]].isna().any(axis=None):
+            raise InputError(f"population needs a latitude and a longitude for every pixel of {self.pixels}.")
+        notes += ["Replaced the pixels' own population."] if "population" in pixels else []
+        people, assumed = read_population(self.population, pixels, self.box, self.tables)
+        notes += assumed
+        return pixels.assign(population=people)
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A scenario whose fields are yet to come. `notes` may grow until the last batch."""
+
+    verb: str
+    recipe: dict[str, Any]
+    caveat: str
+    home: str
+    transmitters: pd.DataFrame
+    pixels: pd.DataFrame
+    notes: list[str]
+
+    def write(self, batches: Iterable[FieldBatch], folder: Path, name: str | None, overwrite: bool) -> str:
+        """Write the folder, whole or not at all, and say what it holds."""
+        made_by = f"fmjax {version('fmjax')} {self.verb}"
+        count = write_scenario_stream(
+            folder,
+            name=name or folder.resolve().name,
+            home=self.home,
+            transmitters=self.transmitters,
+            pixels=self.pixels,
+            batches=batches,
+            provenance={"made_by": made_by, "limits": self.caveat, "recipe": self.recipe, "notes": self.notes},
+            overwrite=overwrite,
+        )
+        transmitters, pixels = _counted(self.transmitters, "transmitters"), _counted(self.pixels, "pixels")
+        return f"Wrote {transmitters}, {pixels} and {count:,} fields to {folder}."
+
+
+def _counted(table: pd.DataFrame, what: str) -> str:
+    counts = table["country"].value_counts().head(8)
+    return f"{len(table):,} {what} ({', '.join(f'{count:,} {country}' for country, count in counts.items())})"
