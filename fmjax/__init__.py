@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from fmjax.model.settings import Limits as Limits
     from fmjax.model.settings import Protection as Protection
     from fmjax.presets import load_protection as load_protection
+    from fmjax.propagation.itm import LongleyRice as LongleyRice
+    from fmjax.propagation.p1546 import P1546 as P1546
     from fmjax.results.result import Result as Result
     from fmjax.runs.comparing import compare as compare
     from fmjax.runs.inputs import load_scenario as load_scenario
@@ -28,12 +30,18 @@ if TYPE_CHECKING:
     from fmjax.solvers.gradient.solver import Gradient as Gradient
     from fmjax.solvers.milp.solver import Milp as Milp
     from fmjax.solvers.uniform import Uniform as Uniform
+    from fmjax.sources.functions import import_scenario as import_scenario
+    from fmjax.sources.functions import predict as predict
     from fmjax.tables.options import TableOptions as TableOptions
 
 _HOMES = {
     "evaluate": "api",
     "rank": "api",
     "solve": "api",
+    "predict": "sources.functions",
+    "import_scenario": "sources.functions",
+    "LongleyRice": "propagation.itm",
+    "P1546": "propagation.p1546",
     "InputError": "errors",
     "TableOptions": "tables.options",
     "build_matrices": "model.matrices",
