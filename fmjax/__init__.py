@@ -3,8 +3,12 @@
 Each name is imported when it is first used, so that `fmjax --help` need not wait for JAX.
 """
 
+import ast
 import importlib
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+__version__: str
 
 if TYPE_CHECKING:
     from fmjax.api import evaluate as evaluate
@@ -13,6 +17,7 @@ if TYPE_CHECKING:
     from fmjax.errors import InputError as InputError
     from fmjax.model.matrices import build_matrices as build_matrices
     from fmjax.model.objectives import CoverageObjective as CoverageObjective
+    from fmjax.model.objectives import Objective as Objective
     from fmjax.model.objectives import PaperObjective as PaperObjective
     from fmjax.model.problem import Problem as Problem
     from fmjax.model.settings import Limits as Limits
@@ -26,6 +31,9 @@ if TYPE_CHECKING:
     from fmjax.scenario.scenario import Scenario as Scenario
     from fmjax.solvers.annealing.solver import ClusteredAnnealing as ClusteredAnnealing
     from fmjax.solvers.annealing.solver import FullAnnealing as FullAnnealing
+    from fmjax.solvers.base import Found as Found
+    from fmjax.solvers.base import Solver as Solver
+    from fmjax.solvers.base import Task as Task
     from fmjax.solvers.devices import use_all_cpu_cores as use_all_cpu_cores
     from fmjax.solvers.gradient.solver import Gradient as Gradient
     from fmjax.solvers.milp.solver import Milp as Milp
@@ -33,45 +41,23 @@ if TYPE_CHECKING:
     from fmjax.sources.functions import import_scenario as import_scenario
     from fmjax.sources.functions import predict as predict
     from fmjax.tables.options import TableOptions as TableOptions
+else:
 
-_HOMES = {
-    "evaluate": "api",
-    "rank": "api",
-    "solve": "api",
-    "predict": "sources.functions",
-    "import_scenario": "sources.functions",
-    "LongleyRice": "propagation.itm",
-    "P1546": "propagation.p1546",
-    "InputError": "errors",
-    "TableOptions": "tables.options",
-    "build_matrices": "model.matrices",
-    "CoverageObjective": "model.objectives",
-    "PaperObjective": "model.objectives",
-    "Problem": "model.problem",
-    "Limits": "model.settings",
-    "Protection": "model.settings",
-    "load_protection": "presets",
-    "compare": "runs.comparing",
-    "load_scenario": "runs.inputs",
-    "Result": "results.result",
-    "Scenario": "scenario.scenario",
-    "ClusteredAnnealing": "solvers.annealing.solver",
-    "FullAnnealing": "solvers.annealing.solver",
-    "use_all_cpu_cores": "solvers.devices",
-    "Gradient": "solvers.gradient.solver",
-    "Milp": "solvers.milp.solver",
-    "Uniform": "solvers.uniform",
-}
-__all__ = list(_HOMES)
+    def _homes() -> dict[str, str]:
+        """The module of each name above, read from this file so that there is no second list to keep in step."""
+        source = ast.parse(Path(__file__).read_text(encoding="utf-8"))
+        imports = next(node for node in source.body if isinstance(node, ast.If)).body
+        return {alias.name: line.module for line in imports for alias in line.names}
 
+    _HOMES = _homes()
+    __all__ = list(_HOMES)
 
-def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return importlib.import_module("importlib.metadata").version("fmjax")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'fmjax' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"fmjax.{_HOMES[name]}"), name)
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("fmjax")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'fmjax' has no attribute '{name}'")
+        return getattr(importlib.import_module(_HOMES[name]), name)
 
-
-def __dir__() -> list[str]:
-    return sorted(_HOMES)
+    def __dir__() -> list[str]:
+        return sorted(_HOMES)

@@ -3,16 +3,19 @@
 import logging
 import time
 from collections.abc import Iterable
+from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from fmjax.clustering import DEFAULT_TOP_K
-from fmjax.model.objectives import CoverageObjective, Objective
+from fmjax.errors import InputError
+from fmjax.model.objectives import Objective
 from fmjax.model.problem import Problem
 from fmjax.model.settings import Limits, Protection
-from fmjax.presets import load_protection
+from fmjax.presets import OBJECTIVES, SOLVERS, load_option, load_protection
 from fmjax.results.ranking_files import ranking_table
 from fmjax.results.result import Result
 from fmjax.runs.inputs import PlanSource, load_plan, load_scenario, load_start, with_locks
@@ -26,8 +29,8 @@ _log = logging.getLogger("fmjax")
 def solve(
     scenario: Scenario | str | Path = "demo",
     *,
-    solver: Solver | None = None,
-    objective: Objective | None = None,
+    solver: Solver | str | None = None,
+    objective: Objective | str | None = None,
     protection: Protection | str = "stereo",
     limits: Limits | None = None,
     seed: int = 0,
@@ -42,22 +45,22 @@ def solve(
     `start` is a plan to begin from, and `lock` lists the ids of stations that may not be cut. With `out`, the run
     keeps checkpoints and writes its files there, and the same call resumes it.
     """
-    if solver is None:
-        from fmjax.solvers.annealing.solver import ClusteredAnnealing
-
-        solver = ClusteredAnnealing()
+    solver = "clustered_sa" if solver is None else solver
+    solver = load_option("solver", solver, SOLVERS) if isinstance(solver, str) else solver
+    _check_type("solver", solver, Solver, f"a Solver or one of {', '.join(SOLVERS)}")
+    objective = _objective(objective)
     run = _prepare(scenario, protection, limits, lock, out=out, overwrite=overwrite, report=report)
     notes: list[str] = []
     start_db = load_start(start, run.problem, notes)
     _warn(notes)
-    return run.solve(solver, objective or CoverageObjective(), seed, start_db)
+    return run.solve(solver, objective, seed, start_db)
 
 
 def evaluate(
     scenario: Scenario | str | Path = "demo",
     plan: PlanSource | None = None,
     *,
-    objective: Objective | None = None,
+    objective: Objective | str | None = None,
     protection: Protection | str = "stereo",
     limits: Limits | None = None,
     top_k: int = DEFAULT_TOP_K,
@@ -66,11 +69,12 @@ def evaluate(
     report: bool = True,
 ) -> Result:
     """Score a plan: a file, a run folder, a table with `id` and `reduction_db`, or a cut for every transmitter."""
+    objective = _objective(objective)
     run = _prepare(scenario, protection, limits, out=out, overwrite=overwrite, report=report)
     notes: list[str] = []
     reduction_db = load_plan(plan, run.problem, notes)
     _warn(notes)
-    return run.evaluate(objective or CoverageObjective(), reduction_db, top_k)
+    return run.evaluate(objective, reduction_db, top_k)
 
 
 def rank(
@@ -96,11 +100,31 @@ def _prepare(
     began = time.perf_counter()
     if isinstance(protection, str):
         protection = load_protection(protection)
-    if not isinstance(scenario, Scenario):
+    _check_type("protection", protection, Protection, "a Protection or its name, such as 'mono'")
+    _check_type("limits", limits, Limits | None, "a Limits")
+    _check_type("scenario", scenario, Scenario | str | PathLike, "a Scenario, a folder or a built-in's name")
+    if isinstance(scenario, Scenario):
+        # A result computes its tables on first use, by when the caller may have edited these.
+        scenario = replace(scenario, transmitters=scenario.transmitters.copy(), pixels=scenario.pixels.copy())
+    else:
         scenario = load_scenario(scenario)
         _warn(scenario.notes)
     problem = Problem(with_locks(scenario, lock), protection, limits or Limits())
     return Run(problem, timing={"reading_s": time.perf_counter() - began}, on_note=_log.info, **destination)
+
+
+def _objective(objective: Objective | str | None) -> Objective:
+    if objective is None or isinstance(objective, str):
+        return load_option("objective", "coverage" if objective is None else objective, OBJECTIVES)
+    _check_type("objective", objective, Objective, f"an Objective or one of {', '.join(OBJECTIVES)}")
+    return objective
+
+
+def _check_type(key: str, value: object, kind: Any, wanted: str) -> None:
+    if isinstance(value, type) and issubclass(value, kind):
+        raise InputError(f"{key} is the class {value.__name__}: call it, as in {key}={value.__name__}().")
+    if not isinstance(value, kind):
+        raise InputError(f"{key} is of type {type(value).__name__}: give {wanted}.")
 
 
 def _warn(notes: Iterable[str]) -> None:

@@ -85,7 +85,7 @@ def _progress_chart(comparison: Comparison, comparable: bool) -> dict[str, Any]:
                 "name": chart_text(label),
                 "legendgroup": str(group),
                 "showlegend": group not in in_legend,
-                "hovertemplate": f"{chart_text(str(run.folder))}<br>%{{y:,.6~g}} after %{{x:.1f}} s",
+                "hovertemplate": f"{chart_text(run.label)}<br>%{{y:,.6~g}} after %{{x:.1f}} s",
             }
         )
         in_legend.add(group)

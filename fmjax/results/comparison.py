@@ -24,18 +24,18 @@ SPREAD_FIGURES = ("gain", "protected", "covered", "lost", "stations_reduced", "s
 class FinishedRun:
     """What a comparison knows of one run."""
 
-    folder: Path
+    label: str  # its folder, if it has one
     settings: dict[str, Any]
     figures: dict[str, Any]
     basis: dict[str, str]  # what must be equal for two objective values to mean the same
     history: pd.DataFrame  # the best objective so far against seconds: empty where nothing was solved
 
     @classmethod
-    def of(cls, folder: Path, summary: dict[str, Any], history: pd.DataFrame) -> "FinishedRun":
+    def of(cls, label: str, summary: dict[str, Any], history: pd.DataFrame) -> "FinishedRun":
         """The run that a summary describes."""
         summary = summary | {"settings": completed(summary["settings"])}
         history = history.assign(objective=history["objective"].cummin())
-        return cls(folder, _settings(summary), _figures(summary), _basis(summary), history)
+        return cls(label, _settings(summary), _figures(summary), _basis(summary), history)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Comparison:
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each run: the settings that differ, its figures and its seconds."""
-        names = pd.DataFrame({"run": [str(run.folder) for run in self.runs]})
+        names = pd.DataFrame({"run": [run.label for run in self.runs]})
         figures = pd.DataFrame([run.figures for run in self.runs]).dropna(axis="columns", how="all")
         return pd.concat([names, self._as_values(self.settings), figures], axis="columns")
 

@@ -1,10 +1,14 @@
 """Finding finished runs in folders, and keeping their comparison in one."""
 
+from __future__ import annotations
+
 import json
 import logging
 import re
 from collections.abc import Iterable, Iterator
+from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import pandas as pd
 import xxhash
@@ -14,11 +18,16 @@ from fmjax.results.comparison import COMPARISON_FILES, Comparison, FinishedRun
 from fmjax.runs.durable import local_folder, read_json
 from fmjax.runs.folder import RECORD, SUMMARY, Stamp, open_run
 
+if TYPE_CHECKING:  # comparing folders needs no JAX
+    from fmjax.results.result import Result
+
+RunSource: TypeAlias = "str | Path | Result"
+
 
 def compare(
-    runs: str | Path | Iterable[str | Path], *, out: str | Path | None = None, overwrite: bool = False
+    runs: RunSource | Iterable[RunSource], *, out: str | Path | None = None, overwrite: bool = False
 ) -> pd.DataFrame:
-    """A row for each finished run in or under the folders `runs`. With `out`, also write the comparison there."""
+    """A row for each `Result`, and each finished run in or under a folder. With `out`, also write the files there."""
     comparison = read_runs(runs)
     for warning in comparison.warnings:
         logging.getLogger("fmjax").warning(warning)
@@ -27,11 +36,15 @@ def compare(
     return comparison.table
 
 
-def read_runs(folders: str | Path | Iterable[str | Path]) -> Comparison:
-    """Every finished run in or under these folders."""
-    runs: dict[Path, FinishedRun] = {}
+def read_runs(sources: RunSource | Iterable[RunSource]) -> Comparison:
+    """These results, and every finished run in or under these folders."""
+    runs: dict[Path | int, FinishedRun] = {}
     left_out = []
-    for root in [folders] if isinstance(folders, str | Path) else folders:
+    several = isinstance(sources, Iterable) and not isinstance(sources, str)
+    for position, root in enumerate(cast(Iterable[RunSource], sources if several else [sources])):
+        if not isinstance(root, str | PathLike):
+            runs[position] = _run_in_memory(root, position)
+            continue
         if not Path(root).expanduser().is_dir():
             raise InputError(f"runs: {root} is not a folder. Name a run, or a folder that holds runs.")
         found = {folder: _read_run(folder) for folder in _run_folders(Path(root).expanduser())}
@@ -51,6 +64,15 @@ def publish(comparison: Comparison, out: str | Path, overwrite: bool = False) ->
         comparison.write(staging)
 
 
+def _run_in_memory(result: object, position: int) -> FinishedRun:
+    from fmjax.results.result import Result
+
+    if not isinstance(result, Result):
+        raise InputError(f"runs: item {position} is of type {type(result).__name__}. Give Results or folders.")
+    history = result.history[["seconds", "objective"]].astype(float)
+    return FinishedRun.of(f"result {position}", result.summary, history)
+
+
 def _read_run(folder: Path) -> FinishedRun | None:
     """The run in a folder, or None if its summary is not one that this version reads."""
     summary = read_json(folder / SUMMARY) or {}
@@ -59,7 +81,7 @@ def _read_run(folder: Path) -> FinishedRun | None:
     except (OSError, ValueError):
         history = pd.DataFrame({"seconds": [], "objective": []})
     try:
-        return FinishedRun.of(folder, summary, history) if summary["format"] == 1 else None
+        return FinishedRun.of(str(folder), summary, history) if summary["format"] == 1 else None
     except (KeyError, TypeError, AttributeError):
         return None
 

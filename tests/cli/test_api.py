@@ -69,3 +69,40 @@ def test_without_out_nothing_is_written(scenario, snapshot):
 def test_a_bad_plan_in_memory_is_refused(scenario, change, told):
     with pytest.raises(fmjax.InputError, match=told):
         fmjax.evaluate(scenario, change(fmjax.evaluate(scenario).plan))
+
+
+def test_a_solver_and_an_objective_may_be_named(scenario):
+    named = fmjax.solve(scenario, solver="uniform", objective="paper")
+    built = fmjax.solve(scenario, solver=fmjax.Uniform(), objective=fmjax.PaperObjective())
+    assert named.summary["settings"] == built.summary["settings"]
+    assert fmjax.evaluate(scenario, named.plan, objective="paper").summary["objective"] == built.summary["objective"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "told"),
+    [
+        ({"solver": "gradiant"}, "choose one of clustered_sa"),
+        ({"solver": fmjax.Uniform}, r"solver=Uniform\(\)"),
+        ({"solver": fmjax.PaperObjective()}, "give a Solver"),
+        ({"objective": ""}, "choose one of coverage"),
+        ({"objective": {"foreign": 3}}, "give an Objective"),
+        ({"protection": None}, "give a Protection"),
+        ({"limits": 20}, "give a Limits"),
+        ({"scenario": pd.DataFrame()}, "give a Scenario"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_refused(arguments, told):
+    with pytest.raises(fmjax.InputError, match=told):
+        fmjax.solve(**{"scenario": "border"} | arguments)
+
+
+def test_a_result_compares_as_its_folder_does(scenario):
+    solved, given = fmjax.solve(scenario, solver="uniform", out="run", report=False), fmjax.evaluate(scenario)
+    table = fmjax.compare([solved, "run", given], out="comparison")
+    assert list(table["run"]) == ["result 0", "run", "result 2"]
+    assert table.iloc[0].drop("run").equals(table.iloc[1].drop("run"))
+    assert table["gain"][0] > table["gain"][2] == 0
+    assert "result 0" in Path("comparison/comparison.html").read_text(encoding="utf-8")
+    assert len(fmjax.compare(solved)) == 1
+    with pytest.raises(fmjax.InputError, match="item 1 is of type dict"):
+        fmjax.compare([solved, solved.summary])

@@ -16,10 +16,11 @@ from dataclasses import dataclass
 from fmjax.cli.outcome import print_outcome
 from fmjax.cli.terminal import note
 from fmjax.cli.verbs import Job
-from fmjax.cli.verbs.study import OBJECTIVES, StudyConfig, read_study, watching
+from fmjax.cli.verbs.study import StudyConfig, read_study, watching
 from fmjax.clustering import DEFAULT_TOP_K
 from fmjax.model.objectives import Objective
 from fmjax.model.settings import Limits
+from fmjax.presets import OBJECTIVES
 from fmjax.runs.inputs import load_plan
 
 PATH_KEYS = ("scenario", "plan")

@@ -32,24 +32,16 @@ from fmjax.cli.jax_setup import choose_device, use_compilation_cache
 from fmjax.cli.outcome import print_outcome
 from fmjax.cli.terminal import note
 from fmjax.cli.verbs import Job
-from fmjax.cli.verbs.study import OBJECTIVES, StudyConfig, read_study, watching
+from fmjax.cli.verbs.study import StudyConfig, read_study, watching
 from fmjax.model.objectives import Objective
 from fmjax.model.settings import Limits
+from fmjax.presets import OBJECTIVES, SOLVERS
 from fmjax.runs.inputs import load_start
 from fmjax.solvers.base import Solver
 
 PATH_KEYS = ("scenario", "start")
 TEXT_LIST_KEYS = ("lock",)
-CHOICES = {
-    "solver": {
-        "clustered_sa": "fmjax.solvers.annealing.solver:ClusteredAnnealing",
-        "full_sa": "fmjax.solvers.annealing.solver:FullAnnealing",
-        "gradient": "fmjax.solvers.gradient.solver:Gradient",
-        "milp": "fmjax.solvers.milp.solver:Milp",
-        "uniform": "fmjax.solvers.uniform:Uniform",
-    },
-    "objective": OBJECTIVES,
-}
+CHOICES = {"solver": SOLVERS, "objective": OBJECTIVES}
 
 
 @dataclass(frozen=True, kw_only=True)

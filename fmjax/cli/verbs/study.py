@@ -17,11 +17,6 @@ from fmjax.runs.run import Run
 from fmjax.solvers.base import Hooks, Interrupted
 from fmjax.tables.reader import TableOptions
 
-OBJECTIVES = {
-    "coverage": "fmjax.model.objectives:CoverageObjective",
-    "paper": "fmjax.model.objectives:PaperObjective",
-}
-
 
 @dataclass(frozen=True, kw_only=True)
 class StudyConfig:
