@@ -27,6 +27,9 @@ class Problem:
     protection: Protection
     limits: Limits
 
+    def __post_init__(self) -> None:
+        self.scenario.check_rows()
+
     @cached_property
     def channels(self) -> tuple[Channel, ...]:
         """The rows of each frequency, with all that they hear."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import closing
-from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -11,14 +10,14 @@ import pyarrow as pa
 from jaxtyping import Float, Int, Int64
 
 from fmjax.memory import check_memory
+from fmjax.scenario.field_arrays import Fields
 from fmjax.scenario.ids import IdIndex
-from fmjax.scenario.scenario import Fields
 from fmjax.scenario.schema import FIELDS
 from fmjax.scenario.size_limits import check_size
 from fmjax.scenario.threads import map_ahead
 from fmjax.tables.cells import BATCH_ROWS, Cells
 from fmjax.tables.origin import Origin, RowNumbers, listed, quoted, rows_where
-from fmjax.tables.reader import TableOptions, TableStream
+from fmjax.tables.reader import TableOptions, TableSource, TableStream
 
 
 class FieldBatch(NamedTuple):
@@ -31,10 +30,10 @@ class FieldBatch(NamedTuple):
 
 
 def read_fields(
-    path: str | Path, transmitter_ids: pd.Series, pixel_ids: pd.Series, options: TableOptions | None = None
+    source: TableSource, transmitter_ids: pd.Series, pixel_ids: pd.Series, options: TableOptions | None = None
 ) -> tuple[Fields, tuple[str, ...]]:
     """Checked fields, and what reading assumed. A file not in the order of the transmitters is gone through twice."""
-    file = _FieldFile(path, transmitter_ids, pixel_ids, options)
+    file = _FieldFile(source, transmitter_ids, pixel_ids, options)
     arrays = _allocate(file.stream)
     counts, in_order = _fill_as_listed(file, arrays)
     # Text that was cut short still parses, unlike Parquet.
@@ -78,14 +77,14 @@ class _FieldFile:
     """One pass over the file, in batches whose ids are looked up."""
 
     def __init__(
-        self, path: str | Path, transmitter_ids: pd.Series, pixel_ids: pd.Series, options: TableOptions | None
+        self, source: TableSource, transmitter_ids: pd.Series, pixel_ids: pd.Series, options: TableOptions | None
     ) -> None:
-        self.stream = TableStream(path, FIELDS, options)
+        self.stream = TableStream(source, FIELDS, options)
         self.transmitter_ids, self.pixel_ids = transmitter_ids, pixel_ids
         self._indexes = {"transmitter": IdIndex(transmitter_ids, "transmitters"), "pixel": IdIndex(pixel_ids, "pixels")}
 
     def reopened(self) -> "_FieldFile":
-        return _FieldFile(self.stream.origin.path, self.transmitter_ids, self.pixel_ids, self.stream.options)
+        return _FieldFile(self.stream.table, self.transmitter_ids, self.pixel_ids, self.stream.options)
 
     def __iter__(self) -> Iterator[tuple[RowNumbers, FieldBatch]]:
         with closing(self.stream.source.batches) as batches:

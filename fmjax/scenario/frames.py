@@ -11,18 +11,18 @@ from fmjax.scenario.schema import PIXELS, TRANSMITTERS
 from fmjax.scenario.size_limits import check_size
 from fmjax.tables.columns import Schema
 from fmjax.tables.origin import listed, quoted
-from fmjax.tables.reader import Table, TableOptions, read_table
+from fmjax.tables.reader import Table, TableOptions, TableSource, read_table
 
 
-def read_transmitters(path: str | Path, options: TableOptions | None) -> tuple[pd.DataFrame, tuple[str, ...]]:
+def read_transmitters(source: TableSource, options: TableOptions | None) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Checked transmitters with every column that `Scenario` promises, and what reading assumed."""
-    table = read_with_ids(path, TRANSMITTERS, options)
+    table = read_with_ids(source, TRANSMITTERS, options)
     return complete_transmitters(table.frame), table.notes
 
 
-def read_pixels(path: str | Path, options: TableOptions | None) -> tuple[pd.DataFrame, tuple[str, ...]]:
+def read_pixels(source: TableSource, options: TableOptions | None) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Checked pixels with every column that `Scenario` promises, and what reading assumed."""
-    table = read_with_ids(path, PIXELS, options)
+    table = read_with_ids(source, PIXELS, options)
     if "population" in table.frame and 0 < (empty := table.frame["population"].isna().sum()) < len(table.frame):
         table.origin.assume(f"took the empty population of {empty:,} of the pixels as 0")
     return complete_pixels(table.frame), table.notes
@@ -67,9 +67,9 @@ def reconcile(transmitters: pd.DataFrame, pixels: pd.DataFrame) -> tuple[str, ..
     return (*notes, *_misplaced(transmitters, pixels))
 
 
-def read_with_ids(path: str | Path, schema: Schema, options: TableOptions | None) -> Table:
+def read_with_ids(source: TableSource, schema: Schema, options: TableOptions | None) -> Table:
     """The transmitters or the pixels, refused unless there are some and each has its own id."""
-    table = read_table(path, schema, options)
+    table = read_table(source, schema, options)
     if table.frame.empty:
         raise InputError(f"{table.origin.path} has no rows under its header. List the {schema.name} there.")
     check_size(**{schema.name: len(table.frame)}, where=table.origin.path)

@@ -1,14 +1,15 @@
 """Reading and checking a scenario folder."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from fmjax.errors import InputError
 from fmjax.scenario.description import Description, read_description
-from fmjax.scenario.fields import read_fields
-from fmjax.scenario.frames import read_pixels, read_transmitters, reconcile, resolve_home
-from fmjax.scenario.scenario import Scenario
+from fmjax.scenario.scenario import Scenario, assemble
 from fmjax.tables.origin import listed
 from fmjax.tables.reader import TABLE_SUFFIXES, TableOptions, reading
+
+_TABLES = ("transmitters", "pixels", "fields")
 
 
 def read_scenario(folder: str | Path, home: str | None = None, options: TableOptions | None = None) -> Scenario:
@@ -22,7 +23,7 @@ def read_scenario(folder: str | Path, home: str | None = None, options: TableOpt
             problem = "is a file, not a folder" if folder.exists() else "does not exist"
             raise InputError(f"The scenario {folder} {problem}. Name the folder that holds transmitters.csv.")
         choices: list[str] = []
-        paths = [find_table(folder, name, choices) for name in ("transmitters", "pixels", "fields")]
+        transmitters, pixels, fields = (find_table(folder, name, choices) for name in _TABLES)
         described = _files_named(folder, "scenario", (".yaml", ".yml"))
         description = read_description(described[0], options.encoding) if described else Description()
     if not (home or description.home):
@@ -30,14 +31,9 @@ def read_scenario(folder: str | Path, home: str | None = None, options: TableOpt
         raise InputError(
             f"{folder / 'scenario.yaml'} {problem}. Write a line such as 'home: IT' there, or set home=IT."
         )
-    transmitters, transmitter_notes = read_transmitters(paths[0], options)
-    pixels, pixel_notes = read_pixels(paths[1], options)
-    doubts = reconcile(transmitters, pixels)
-    home = resolve_home(home or description.home, transmitters, pixels, "" if home else described[0])
-    fields, field_notes = read_fields(paths[2], transmitters["id"], pixels["id"], options)
-    notes = (*choices, *description.notes, *transmitter_notes, *pixel_notes, *field_notes, *doubts)
-    name = description.name or folder.resolve().name
-    return Scenario(name, home, transmitters, pixels, fields, description.provenance, notes)
+    name, home_file = description.name or folder.resolve().name, "" if home else described[0]
+    scenario = assemble(name, home or description.home, transmitters, pixels, fields, options, home_file)
+    return replace(scenario, provenance=description.provenance, notes=(*choices, *description.notes, *scenario.notes))
 
 
 def find_table(folder: Path, name: str, notes: list[str]) -> Path:

@@ -1,29 +1,18 @@
 """A checked scenario in memory."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float64, Int32, Int64
+from jaxtyping import Bool, Float64, Int64
 
-
-@dataclass(frozen=True, eq=False)
-class Fields:
-    """Field strengths grouped by transmitter: those of transmitter t are `starts[t]:starts[t + 1]`.
-
-    A transmitter's pixels ascend and do not repeat. Levels stay in float64 because float32 dB are
-    coarser than the model's allowance for ties.
-    """
-
-    starts: Int64[np.ndarray, " transmitters_and_one"]
-    pixel: Int32[np.ndarray, " fields"]
-    field_dbuvm: Float64[np.ndarray, " fields"]
-    field_tropo_dbuvm: Float64[np.ndarray, " fields"] | None = None  # NaN where a row gives none
-
-    def of(self, transmitter: int) -> slice:
-        """Where one transmitter's fields lie."""
-        return slice(self.starts[transmitter], self.starts[transmitter + 1])
+from fmjax.errors import InputError
+from fmjax.scenario.field_arrays import Fields
+from fmjax.scenario.fields import read_fields
+from fmjax.scenario.frames import read_pixels, read_transmitters, reconcile, resolve_home
+from fmjax.tables.reader import TableOptions, TableSource
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +23,8 @@ class Scenario:
     (the user's flag, true by default, whatever the country) and the floats `latitude`, `longitude`,
     `erp_dbw`, `height_m` and `max_reduction_db` (NaN if not given). `pixels` always has `id`,
     `country`, `latitude` and `longitude` (NaN if not given), and `population` only where it is known.
+
+    `fields` points at the tables' rows by position, so cells may be edited, but rows may not be moved or dropped.
     """
 
     name: str
@@ -43,6 +34,47 @@ class Scenario:
     fields: Fields
     provenance: dict[str, Any] = field(default_factory=dict)  # how it was made; `limits` is a caveat for readers
     notes: tuple[str, ...] = ()  # what reading had to assume, a sentence each
+
+    def __post_init__(self) -> None:
+        self.check_rows()
+
+    @staticmethod
+    def from_tables(
+        transmitters: pd.DataFrame,
+        pixels: pd.DataFrame,
+        fields: pd.DataFrame,
+        home: str,
+        *,
+        name: str = "scenario",
+        tables: TableOptions | None = None,
+    ) -> "Scenario":
+        """Read and check three DataFrames as the files of a scenario folder are. They are left as they were."""
+        for key, table in {"transmitters": transmitters, "pixels": pixels, "fields": fields}.items():
+            if not isinstance(table, pd.DataFrame):
+                hint = ", such as scenario.fields_table()" if isinstance(table, Fields) else ""
+                raise InputError(f"{key} is of type {type(table).__name__}: give a pandas DataFrame{hint}.")
+        if not isinstance(home, str):
+            raise InputError(f"home={home!r} is not text: give the home country as the tables spell it, in quotes.")
+        return assemble(name, home, transmitters, pixels, fields, tables)
+
+    def check_rows(self) -> None:
+        """Refuse tables whose rows were moved or dropped since the fields were made, in place or not."""
+        if not isinstance(self.fields, Fields):
+            raise InputError("Scenario takes another scenario's fields. To give a table, use Scenario.from_tables.")
+        object.__setattr__(self, "fields", self.fields.tied_to(self.transmitters, self.pixels))
+
+    def fields_table(self) -> pd.DataFrame:
+        """The fields with the ids of their transmitters and pixels, as `from_tables` takes them."""
+        self.check_rows()
+        fields = self.fields
+        transmitter = np.repeat(np.arange(len(self.transmitters), dtype=np.int32), np.diff(fields.starts))
+        columns = {
+            "transmitter": pd.Categorical.from_codes(transmitter, self.transmitters["id"]),
+            "pixel": pd.Categorical.from_codes(fields.pixel, self.pixels["id"]),
+            "field_dbuvm": fields.field_dbuvm,
+            "field_tropo_dbuvm": fields.field_tropo_dbuvm,
+        }
+        return pd.DataFrame({name: values for name, values in columns.items() if values is not None})
 
     @property
     def at_home(self) -> Bool[np.ndarray, " transmitters"]:
@@ -73,3 +105,22 @@ class Scenario:
         if column not in self.transmitters:
             return np.ones(len(self.transmitters))
         return self.transmitters[column].fillna(1.0).to_numpy(float)
+
+
+def assemble(
+    name: str,
+    home: str,
+    transmitters: TableSource,
+    pixels: TableSource,
+    fields: TableSource,
+    options: TableOptions | None,
+    home_file: str | Path = "",
+) -> Scenario:
+    """Read three tables, and check each alone and against the others. `home_file` names the home, if a file does."""
+    transmitters, transmitter_notes = read_transmitters(transmitters, options)
+    pixels, pixel_notes = read_pixels(pixels, options)
+    doubts = reconcile(transmitters, pixels)
+    home = resolve_home(home, transmitters, pixels, home_file)
+    arrays, field_notes = read_fields(fields, transmitters["id"], pixels["id"], options)
+    notes = (*transmitter_notes, *pixel_notes, *field_notes, *doubts)
+    return Scenario(name, home, transmitters, pixels, arrays, notes=notes)

@@ -30,6 +30,7 @@ _OWN_NAMES = {
 
 def write_scenario(scenario: Scenario, folder: str | Path, overwrite: bool = False) -> None:
     """Write a scenario as a folder that `read_scenario` reads back. A used folder is refused unless `overwrite`."""
+    scenario.check_rows()
     write_scenario_stream(
         folder,
         name=scenario.name,

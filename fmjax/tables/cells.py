@@ -57,7 +57,7 @@ def batches_of_records(records: Iterable[Record], header: Header, origin: Origin
     while batch := list(islice(data, BATCH_ROWS // 8)):
         arrays = []
         for heading in header.headings:
-            text = _number_text if heading.column.is_numeric else cell_text
+            text = number_text if heading.column.is_numeric else cell_text
             position = heading.position
             arrays.append(
                 pa.array([text(row[position]) if position < len(row) else "" for _, row in batch], pa.string())
@@ -65,7 +65,7 @@ def batches_of_records(records: Iterable[Record], header: Header, origin: Origin
         yield Cells(np.array([number for number, _ in batch]), arrays)
 
 
-def _number_text(value: Any) -> str:
+def number_text(value: Any) -> str:
     """A workbook's 1.125 is in no doubt, unlike the same typed as text; a fourth decimal says so."""
     text = cell_text(value)
     return f"{text}0" if isinstance(value, float) and re.match(AMBIGUOUS, text) else text

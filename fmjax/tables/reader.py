@@ -1,10 +1,10 @@
-"""The one reader of users' tables: CSV, TSV, workbooks and Parquet, into a schema's columns and units."""
+"""The one reader of users' tables: CSV, TSV, workbooks, Parquet and DataFrames, into a schema's columns and units."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from fmjax.tables.cells import Cells, Source
 from fmjax.tables.columns import Column, Schema
 from fmjax.tables.delimited import open_delimited
 from fmjax.tables.file_limits import check_file_size, check_table_rows
+from fmjax.tables.in_memory import frame_origin, open_frame
 from fmjax.tables.options import TableOptions
 from fmjax.tables.origin import Origin, existing_file, quoted
 from fmjax.tables.parquet import open_parquet
@@ -22,8 +23,9 @@ from fmjax.tables.quantities import parse_quantities
 from fmjax.tables.values import ColumnCells, parse_flags, parse_patterns, parse_texts
 from fmjax.tables.workbooks import open_workbook
 
-__all__ = ["TABLE_SUFFIXES", "Table", "TableOptions", "TableStream", "read_table"]
+__all__ = ["TABLE_SUFFIXES", "Table", "TableOptions", "TableSource", "TableStream", "read_table"]
 
+TableSource: TypeAlias = str | Path | pd.DataFrame
 TABLE_SUFFIXES = (".parquet", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _PARSERS = {"text": parse_texts, "flag": parse_flags, "pattern": parse_patterns}
 
@@ -58,10 +60,14 @@ class Table:
 class TableStream:
     """A table to be parsed a batch at a time. The format comes from the file's content, whatever its name."""
 
-    def __init__(self, path: str | Path, schema: Schema, options: TableOptions | None = None) -> None:
-        self.options = options or TableOptions()
-        with reading(path):
-            self.origin = Origin(existing_file(path))
+    def __init__(self, table: TableSource, schema: Schema, options: TableOptions | None = None) -> None:
+        self.table, self.options = table, options or TableOptions()
+        if isinstance(table, pd.DataFrame):
+            self.origin = frame_origin(schema)
+            self.source = open_frame(table, self.origin, schema, self.options)
+            return
+        with reading(table):
+            self.origin = Origin(existing_file(table))
             check_file_size(self.origin.path)
             self.source = _open(self.origin, schema, self.options)
 
@@ -74,9 +80,9 @@ class TableStream:
         return columns
 
 
-def read_table(path: str | Path, schema: Schema, options: TableOptions | None = None) -> Table:
+def read_table(table: TableSource, schema: Schema, options: TableOptions | None = None) -> Table:
     """Read a table of modest size whole. Raises InputError for whatever is wrong or ambiguous."""
-    stream = TableStream(path, schema, options)
+    stream = TableStream(table, schema, options)
     check_table_rows(stream.origin.path, stream.source.most_rows)
     batches = list(stream.source.batches)
     # One batch, so that a cell anywhere in the table can settle the decimal mark.
