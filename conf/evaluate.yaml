@@ -3,4 +3,5 @@ defaults:
   - schema/evaluate@_here_
   - objective: coverage
   - protection: stereo
+  - limits: free
   - _self_

@@ -4,5 +4,6 @@ defaults:
   - solver: clustered_sa
   - objective: coverage
   - protection: stereo
+  - limits: free
   - _self_
   - experiment: null

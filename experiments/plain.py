@@ -13,7 +13,8 @@ import scipy.sparse as sp
 from jaxtyping import Float64, Int64
 
 import fmjax
-from fmjax.model.settings import TIE, power_factor
+from fmjax.model.plan import power_factor
+from fmjax.model.settings import TIE
 
 Block = tuple[Int64[np.ndarray, " columns"], Float64[np.ndarray, "columns rows"]]
 

@@ -18,7 +18,7 @@ from plain import default_problem
 
 import fmjax
 from fmjax.model.inequalities import build_inequalities
-from fmjax.model.settings import power_factor
+from fmjax.model.plan import power_factor
 from fmjax.solvers.annealing.workspace import coverage_temperatures
 
 Floats, Whole = Float64[np.ndarray, " _"], Int64[np.ndarray, " _"]

@@ -19,9 +19,11 @@ if TYPE_CHECKING:
     from fmjax.model.objectives import CoverageObjective as CoverageObjective
     from fmjax.model.objectives import Objective as Objective
     from fmjax.model.objectives import PaperObjective as PaperObjective
+    from fmjax.model.plan import Plan as Plan
     from fmjax.model.problem import Problem as Problem
     from fmjax.model.settings import Limits as Limits
     from fmjax.model.settings import Protection as Protection
+    from fmjax.presets import load_limits as load_limits
     from fmjax.presets import load_protection as load_protection
     from fmjax.propagation.itm import LongleyRice as LongleyRice
     from fmjax.propagation.p1546 import P1546 as P1546

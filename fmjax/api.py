@@ -15,10 +15,11 @@ from fmjax.errors import InputError
 from fmjax.model.objectives import Objective
 from fmjax.model.problem import Problem
 from fmjax.model.settings import Limits, Protection
-from fmjax.presets import OBJECTIVES, SOLVERS, load_option, load_protection
+from fmjax.presets import OBJECTIVES, SOLVERS, load_limits, load_option, load_protection
 from fmjax.results.ranking_files import ranking_table
 from fmjax.results.result import Result
-from fmjax.runs.inputs import PlanSource, load_plan, load_scenario, load_start, with_locks
+from fmjax.runs.inputs import load_scenario, with_locks
+from fmjax.runs.plans import PlanSource, load_plan, load_start
 from fmjax.runs.run import Run
 from fmjax.scenario.scenario import Scenario
 from fmjax.solvers.base import Solver
@@ -32,7 +33,7 @@ def solve(
     solver: Solver | str | None = None,
     objective: Objective | str | None = None,
     protection: Protection | str = "stereo",
-    limits: Limits | None = None,
+    limits: Limits | str | None = None,
     seed: int = 0,
     start: PlanSource | None = None,
     lock: Iterable[str] = (),
@@ -51,9 +52,9 @@ def solve(
     objective = _objective(objective)
     run = _prepare(scenario, protection, limits, lock, out=out, overwrite=overwrite, report=report)
     notes: list[str] = []
-    start_db = load_start(start, run.problem, notes)
+    start_plan = load_start(start, run.problem, notes, by_people=objective.counts_people)
     _warn(notes)
-    return run.solve(solver, objective, seed, start_db)
+    return run.solve(solver, objective, seed, start_plan)
 
 
 def evaluate(
@@ -62,19 +63,19 @@ def evaluate(
     *,
     objective: Objective | str | None = None,
     protection: Protection | str = "stereo",
-    limits: Limits | None = None,
+    limits: Limits | str | None = None,
     top_k: int = DEFAULT_TOP_K,
     out: str | Path | None = None,
     overwrite: bool = False,
     report: bool = True,
 ) -> Result:
-    """Score a plan: a file, a run folder, a table with `id` and `reduction_db`, or a cut for every transmitter."""
+    """Score a plan: a file, a run folder, a table with `id` and `reduction_db`, a `Plan` or an array of cuts."""
     objective = _objective(objective)
     run = _prepare(scenario, protection, limits, out=out, overwrite=overwrite, report=report)
     notes: list[str] = []
-    reduction_db = load_plan(plan, run.problem, notes)
+    remedies = load_plan(plan, run.problem, notes)
     _warn(notes)
-    return run.evaluate(objective, reduction_db, top_k)
+    return run.evaluate(objective, remedies, top_k)
 
 
 def rank(
@@ -93,7 +94,7 @@ def rank(
 def _prepare(
     scenario: Scenario | str | Path,
     protection: Protection | str,
-    limits: Limits | None,
+    limits: Limits | str | None,
     lock: Iterable[str] = (),
     **destination: Any,
 ) -> Run:
@@ -101,7 +102,9 @@ def _prepare(
     if isinstance(protection, str):
         protection = load_protection(protection)
     _check_type("protection", protection, Protection, "a Protection or its name, such as 'mono'")
-    _check_type("limits", limits, Limits | None, "a Limits")
+    if isinstance(limits, str):
+        limits = load_limits(limits)
+    _check_type("limits", limits, Limits | None, "a Limits or its name, such as 'careful'")
     _check_type("scenario", scenario, Scenario | str | PathLike, "a Scenario, a folder or a built-in's name")
     if isinstance(scenario, Scenario):
         # A result computes its tables on first use, by when the caller may have edited these.

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from fmjax.errors import check_choice
-from fmjax.model.settings import Protection
+from fmjax.model.settings import Limits, Protection
 
 _PACKAGE = Path(__file__).resolve().parent
 # A checkout keeps conf/ beside the package, where users edit it; a wheel carries a copy inside.
@@ -36,8 +36,17 @@ def load_option(group: str, name: str, options: Mapping[str, str]) -> Any:
 
 def load_protection(name: str = "stereo", **changes: Any) -> Protection:
     """The table `conf/protection/<name>.yaml`, with any of its keys changed."""
-    folder = CONF_DIR / "protection"
-    check_choice("protection", name, tuple(sorted(path.stem for path in folder.glob("*.yaml"))))
-    table = yaml.safe_load((folder / f"{name}.yaml").read_text(encoding="utf-8"))
-    table.pop("defaults", None)
-    return Protection(**table | changes)
+    return Protection(**_preset("protection", name) | changes)
+
+
+def load_limits(name: str = "free", **changes: Any) -> Limits:
+    """The limits `free` or `careful`, with any of their keys changed."""
+    return Limits(**_preset("limits", name) | changes)
+
+
+def _preset(group: str, name: str) -> dict[str, Any]:
+    folder = CONF_DIR / group
+    check_choice(group, name, tuple(sorted(path.stem for path in folder.glob("*.yaml"))))
+    values = yaml.safe_load((folder / f"{name}.yaml").read_text(encoding="utf-8"))
+    bases = [_preset(group, base) for base in values.pop("defaults", ()) if base != "_self_"]
+    return {key: value for preset in (*bases, values) for key, value in preset.items()}

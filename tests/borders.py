@@ -1,11 +1,13 @@
 """Small random borders that hold the model's awkward cases, and brute force over their plans."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from fmjax import Limits, Problem, load_protection
+from fmjax.model.compliance import breaches
 from fmjax.scenario.scenario import Fields, Scenario
 
 
@@ -70,3 +72,39 @@ def every_plan(problem):
 
 def costs(problem, objective, plans):
     return np.array([objective.exact(problem, problem.limits.levels_db[plan]) for plan in plans])
+
+
+def located_problem(seed, limits, **sizes):
+    """A random problem with coordinates, costs and partly seen stations. Some pixels lie on a mast or its meridian."""
+    problem, random = random_problem(seed, **sizes), np.random.default_rng([seed, 1])
+    transmitters, pixels = (
+        table.assign(
+            latitude=45 + random.integers(0, 9, len(table)) / 8, longitude=random.integers(-4, 5, len(table)) / 8
+        )
+        for table in (problem.scenario.transmitters, problem.scenario.pixels)
+    )
+    transmitters["seen_share"] = random.choice([1, 1, 1, 1, 0.9, 0.3], len(transmitters))
+    transmitters["change_cost"] = random.choice([1, 1, 1, 0, 0.5, 2], len(transmitters))
+    return Problem(replace(problem.scenario, transmitters=transmitters, pixels=pixels), problem.protection, limits)
+
+
+def random_remedies(problem, seed):
+    """Patterns that an antenna can have, plain cuts and switch-offs, with no regard for guarantee or budget."""
+    limits, random, count = problem.limits, np.random.default_rng(seed), problem.transmitter_count
+    levels = random.integers(0, problem.deepest_level[:, None] + 1, (count, limits.sectors))
+    kind = random.integers(0, 5, (count, 1))
+    levels = np.select([kind == 0, kind == 1], [0, levels[:, :1]], limits.within_antenna(levels))
+    off = (kind == 2) & problem.scenario.controllable[:, None] & limits.switch_off
+    return limits.plan_at(np.where(off, limits.off_level, levels))
+
+
+def best_allowed(problem, objective):
+    """The least objective of all plans that obey the limits, by brute force."""
+    limits, choices = problem.limits, []
+    for deepest, controllable in zip(problem.deepest_level, problem.scenario.controllable, strict=True):
+        patterns = np.array(list(itertools.product(range(deepest + 1), repeat=limits.sectors)))
+        patterns = patterns[(limits.within_antenna(patterns) == patterns).all(axis=1)].tolist()
+        choices.append(patterns + [[limits.off_level] * limits.sectors] * int(limits.switch_off and controllable))
+    plans = [limits.plan_at(np.array(levels)) for levels in itertools.product(*choices)]
+    ranked = sorted(((objective.exact(problem, plan), plan) for plan in plans), key=lambda scored: scored[0])
+    return next(value for value, plan in ranked if not breaches(problem, plan, objective.counts_people))

@@ -6,8 +6,9 @@ import numpy as np
 from jaxtyping import Bool, Float64, Int32, Int64
 
 from fmjax.model.channels import Channel
+from fmjax.model.plan import power_factor
 from fmjax.model.problem import Problem
-from fmjax.model.settings import TIE, power_factor
+from fmjax.model.settings import TIE
 
 # The first remedy that would protect a point: cutting as deep as allowed, then switching off the stations that
 # may be cut, then switching off the locked ones too. What none of these protects is the foreign network's doing.

@@ -3,16 +3,16 @@
 from collections import Counter
 
 import numpy as np
-from jaxtyping import Float64
 
+from fmjax.model.guarantee import kept_under
+from fmjax.model.plan import PlanLike
 from fmjax.model.problem import Problem
-from fmjax.model.settings import power_factor
 
 
-def figures(problem: Problem, reduction_db: Float64[np.ndarray, " transmitters"]) -> dict[str, float]:
+def figures(problem: Problem, plan: PlanLike, by_people: bool = False) -> dict[str, float]:
     """Counts and sums for one plan: the `before` or `after` block of a summary."""
-    reduction_db = np.asarray(reduction_db, np.float64)
-    reception = problem.reception(reduction_db)
+    plan = problem.as_plan(plan)
+    reception, scenario = problem.reception(plan), problem.scenario
     pixels = {
         "protected": problem.point_pixel[reception.protected],
         "covered": problem.pair_pixel[reception.covered],
@@ -21,10 +21,17 @@ def figures(problem: Problem, reduction_db: Float64[np.ndarray, " transmitters"]
     found: dict[str, float] = {name: len(pixel) for name, pixel in pixels.items()}
     found |= {
         "covered_nominal": int(reception.covered_nominal.sum()),
-        "stations_reduced": int((reduction_db > 0).sum()),
+        "stations_reduced": int(plan.changed.sum()),
         "phi_foreign": reception.phi_foreign,
         "phi_home": reception.phi_home,
-        "phi_power": float((1 - power_factor(reduction_db)).sum()),
+        "phi_power": float((1 - plan.power.mean(axis=1)).sum()),
+        "harmed": int((problem.today.protected & ~reception.protected).sum()),
+        "stations_changed": int(plan.changed.sum()),
+        "antennas": int(plan.shaped.sum()),
+        "retunes": 0,  # no plan changes a frequency
+        "switched_off": int(plan.off.sum()),
+        "change_cost": float(scenario.change_cost[plan.changed].sum()),
+        "least_kept": float(kept_under(problem, plan, by_people).kept[scenario.at_home & ~plan.off].min(initial=1)),
     }
     if "population" in problem.scenario.pixels:
         people = problem.scenario.pixels["population"].to_numpy(float)

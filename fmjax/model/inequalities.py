@@ -8,12 +8,15 @@ Rows that hold under every allowed plan, or under none, are settled here, exactl
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Float64, Int64
+from jaxtyping import Float64, Int32, Int64, UInt
 
-from fmjax.model.channels import Channel, map_on_threads
+from fmjax.model.channels import map_on_threads
+from fmjax.model.guarantee import stakes
+from fmjax.model.leeway import Leeway, build_leeway
 from fmjax.model.objectives import CoverageObjective
 from fmjax.model.problem import Problem
-from fmjax.model.settings import TIE, power_factor
+from fmjax.model.sectors import summed
+from fmjax.model.settings import TIE
 
 NO_SERVER = -1
 
@@ -24,6 +27,7 @@ class InequalityBlock:
 
     A row holds when `constant + power[transmitters] @ coefficients >= 0` and, if it has a server,
     `power[server] >= floor`. A server's coefficient is 1, and all others are zero or negative.
+    With sectors, each link has the power of its own sector.
     """
 
     frequency_khz: int
@@ -33,6 +37,9 @@ class InequalityBlock:
     server: Int64[np.ndarray, " rows"]  # NO_SERVER where the wanted transmitter cannot move
     floor: Float64[np.ndarray, " rows"]
     worth: Float64[np.ndarray, " rows"]
+    pixel: Int32[np.ndarray, " rows"] | None = None
+    sector: UInt[np.ndarray, "movable rows"] | None = None  # None with one sector
+    audience: Float64[np.ndarray, " rows"] | None = None  # the row's share of its server's; None without a guarantee
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,15 +50,19 @@ class Inequalities:
     settled_cost: float
 
 
-def build_inequalities(problem: Problem, objective: CoverageObjective, tie: float = TIE) -> Inequalities:
+def build_inequalities(
+    problem: Problem, objective: CoverageObjective, tie: float = TIE, leeway: Leeway | None = None
+) -> Inequalities:
     """The rows that some allowed plan wins and another loses. A smaller `tie` makes each a little stricter."""
     point_worth, pair_worth, all_failed = objective.row_worth(problem)
-    lowest = power_factor(problem.limits.levels_db)[problem.deepest_level]
+    allowed = leeway or build_leeway(problem, objective.counts_people)
+    lowest = allowed.lowest_power
+    if problem.limits.sectors > 1:
+        problem.link_sectors(problem.limits.sectors)  # once, rather than in every thread
 
     def build(index: int) -> tuple[InequalityBlock, float]:
-        channel, (points, pairs) = problem.channels[index], problem.channel_rows[index]
-        worth = np.concatenate([point_worth[points], pair_worth[pairs]])
-        return _open_rows(channel, worth, lowest[channel.transmitters], problem.protection.min_power, tie)
+        points, pairs = problem.channel_rows[index]
+        return _open_rows(allowed, index, np.concatenate([point_worth[points], pair_worth[pairs]]), lowest, tie)
 
     built = map_on_threads(build, range(len(problem.channels)))
     return Inequalities(
@@ -61,16 +72,18 @@ def build_inequalities(problem: Problem, objective: CoverageObjective, tie: floa
 
 
 def _open_rows(
-    channel: Channel,
+    leeway: Leeway,
+    index: int,
     worth: Float64[np.ndarray, " points_and_pairs"],
-    lowest: Float64[np.ndarray, " near"],
-    min_power: float,
+    lowest_power: Float64[np.ndarray, "transmitters sectors"],
     tie: float,
 ) -> tuple[InequalityBlock, float]:
-    """One channel's open rows, and the worth of those that always hold. `lowest` is each transmitter's least power."""
-    point = np.flatnonzero(channel.point_wanted * tie >= lowest @ channel.point_nuisance)
-    own_nuisance = channel.pair_nuisance[channel.servers] * lowest[channel.servers, None]
-    least_interference = lowest @ channel.pair_nuisance - own_nuisance
+    """One channel's open rows, and the worth of those that always hold."""
+    problem, min_power = leeway.problem, leeway.problem.protection.min_power
+    channel, lowest = problem.channels[index], problem.on_links(lowest_power, index)
+    point = np.flatnonzero(channel.point_wanted * tie >= summed(lowest.at_points, channel.point_nuisance))
+    own_nuisance = channel.pair_nuisance[channel.servers] * lowest.at_pairs[channel.servers]
+    least_interference = summed(lowest.at_pairs, channel.pair_nuisance) - own_nuisance
     rival, pair = np.nonzero(channel.server_wanted * tie >= np.maximum(least_interference, min_power))
 
     server, pair_rows = channel.servers[rival], len(point) + np.arange(len(pair))
@@ -78,13 +91,21 @@ def _open_rows(
     coefficients = np.hstack([channel.point_nuisance.take(point, axis=1), channel.pair_nuisance.take(pair, axis=1)])
     coefficients /= -wanted
     coefficients[server, pair_rows] = 0
-    lowest_wanted = np.concatenate([np.ones(len(point)), lowest[server]])
+    lowest_served = np.broadcast_to(lowest.at_pairs, channel.pair_nuisance.shape)[server, pair]
     floor = min_power / wanted
-    always = lowest_wanted >= np.maximum(-coefficients.sum(axis=0), floor)
+    always = np.concatenate([np.ones(len(point)), lowest_served]) >= np.maximum(-coefficients.sum(axis=0), floor)
     coefficients[server, pair_rows] = 1
 
+    audience = np.zeros(len(wanted))
+    if problem.limits.keep_share:
+        may_be_cut = leeway.deepest_level[channel.transmitters[server]].any(axis=1)
+        audience[pair_rows] = stakes(problem, index, leeway.by_people)[1][rival, pair] * may_be_cut
     worth = np.concatenate([worth[point], worth[len(channel.point_wanted) + pair]])
-    rows, movable = np.flatnonzero(~always & (worth > 0)), lowest < 1
+    rows = np.flatnonzero(~always & ((worth > 0) | (audience > 0)))
+    movable, sector = (lowest_power[channel.transmitters] < 1).any(axis=1), None
+    if problem.limits.sectors > 1:
+        links = problem.link_sectors(problem.limits.sectors)[index]
+        sector = np.hstack([links.at_points.take(point, axis=1), links.at_pairs.take(pair, axis=1)])
     constant = (np.arange(len(wanted)) < len(point)) + coefficients[~movable].sum(axis=0)
     moving_server = np.where(movable[server], channel.transmitters[server], NO_SERVER)
     block = InequalityBlock(
@@ -95,5 +116,8 @@ def _open_rows(
         server=np.concatenate([np.full(len(point), NO_SERVER), moving_server])[rows],
         floor=floor[rows],
         worth=worth[rows],
+        pixel=np.concatenate([channel.point_pixel[point], channel.pair_pixel[pair]])[rows],
+        sector=None if sector is None else sector[movable].take(rows, axis=1),
+        audience=audience[rows] if problem.limits.keep_share else None,
     )
     return block, float(worth[always].sum())

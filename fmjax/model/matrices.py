@@ -1,6 +1,6 @@
 """The model as BCOO matrices, for objectives that are jitted, vmapped and differentiated."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import equinox as eqx
@@ -10,14 +10,22 @@ import numpy as np
 from jax.experimental.sparse import BCOO
 from jaxtyping import Array, Bool, Float, Float64, Int64
 
+from fmjax.errors import InputError
 from fmjax.model.channels import Channel
+from fmjax.model.plan import Plan
 from fmjax.model.problem import Problem
+from fmjax.model.sectors import Links
 
-_Block = tuple[Int64[np.ndarray, " columns"], Float64[np.ndarray, "columns rows"]]
+_Block = tuple[Int64[np.ndarray, "near #rows"], Float64[np.ndarray, "near rows"]]  # each link's column, and its value
+Power = Float[Array, "transmitters *sectors"]
+
+jax.tree_util.register_pytree_node(
+    Plan, lambda plan: ((plan.reduction_db, plan.sectors_db, plan.off), None), lambda _, leaves: _unchecked_plan(leaves)
+)
 
 
 class Matrices(eqx.Module):
-    """A row for each service point or home pair and a column for each transmitter, in linear power.
+    """A row for each service point or home pair and a column for each sector of each transmitter.
 
     Pass it to a jitted function as an argument: closed over, it becomes a constant that compiles for minutes.
     """
@@ -33,15 +41,15 @@ class Matrices(eqx.Module):
     point_people: Float[Array, " points"] | None  # population over the mean of all pixels
     pair_people: Float[Array, " pairs"] | None
     min_power: Float[Array, ""]
+    sectors: int = eqx.field(static=True, default=1)
 
-    def at_points(
-        self, power: Float[Array, " transmitters"]
-    ) -> tuple[Float[Array, " points"], Float[Array, " points"]]:
+    def at_points(self, power: Power) -> tuple[Float[Array, " points"], Float[Array, " points"]]:
         """Wanted power and interference at each service point."""
-        return self.point_wanted, self.point_nuisance @ power
+        return self.point_wanted, self.point_nuisance @ self._by_column(power)
 
-    def at_pairs(self, power: Float[Array, " transmitters"]) -> tuple[Float[Array, " pairs"], Float[Array, " pairs"]]:
+    def at_pairs(self, power: Power) -> tuple[Float[Array, " pairs"], Float[Array, " pairs"]]:
         """Wanted power and interference at each home pair, from its strongest server."""
+        power = self._by_column(power)
         pair, server = self.server_wanted.indices.T
         segments: dict[str, Any] = {"num_segments": self.server_wanted.shape[0], "indices_are_sorted": True}
         received, entry = self.server_wanted.data * power[server], jnp.arange(len(pair))
@@ -49,6 +57,15 @@ class Matrices(eqx.Module):
         best = jax.ops.segment_min(jnp.where(received == strongest[pair], entry, len(pair)), pair, **segments)
         rivals = jnp.where(entry == best[pair], 0, self.server_nuisance * power[server])
         return received[best], self.pair_nuisance @ power + jax.ops.segment_sum(rivals, pair, **segments)
+
+    def _by_column(self, power: Power) -> Float[Array, " columns"]:
+        power = power.reshape(len(power), -1)
+        if power.shape[1] not in (1, self.sectors):
+            raise InputError(
+                f"The plan has {power.shape[1]} sectors and the matrices {self.sectors}: "
+                f"build them from a problem with Limits(sectors={power.shape[1]})."
+            )
+        return jnp.broadcast_to(power, (len(power), self.sectors)).ravel()
 
 
 def relative_population(problem: Problem) -> Float64[np.ndarray, " pixels"] | None:
@@ -61,37 +78,49 @@ def relative_population(problem: Problem) -> Float64[np.ndarray, " pixels"] | No
 
 def build_matrices(problem: Problem) -> Matrices:
     """The problem on the default device: float64 where JAX has it enabled, otherwise float32."""
-    channels, width = problem.channels, problem.transmitter_count
+    channels, sectors = problem.channels, problem.limits.sectors
+    width = problem.transmitter_count * sectors
+    column = np.arange(width, dtype=np.int32).reshape(-1, sectors)
+
+    def stacked(block_of: Callable[[Channel, Links], _Block]) -> BCOO:
+        return stack_blocks((block_of(each, problem.on_links(column, at)) for at, each in enumerate(channels)), width)
+
     people = relative_population(problem)
     server_nuisance = [channel.pair_nuisance[channel.servers].T[channel.server_wanted.T > 0] for channel in channels]
     return Matrices(
         point_wanted=jnp.asarray(problem.today.point_wanted),
-        point_nuisance=stack_blocks(((channel.transmitters, channel.point_nuisance) for channel in channels), width),
-        pair_nuisance=stack_blocks(map(_without_servers, channels), width),
-        server_wanted=stack_blocks(map(_servers, channels), width),
+        point_nuisance=stacked(lambda channel, columns: (columns.at_points, channel.point_nuisance)),
+        pair_nuisance=stacked(_without_servers),
+        server_wanted=stacked(lambda channel, columns: (columns.at_pairs[channel.servers], channel.server_wanted)),
         server_nuisance=jnp.asarray(np.concatenate(server_nuisance)),
         covered_today=jnp.asarray(problem.today.covered),
         point_people=None if people is None else jnp.asarray(people[problem.point_pixel]),
         pair_people=None if people is None else jnp.asarray(people[problem.pair_pixel]),
         min_power=jnp.asarray(problem.protection.min_power),
+        sectors=sectors,
     )
 
 
 def stack_blocks(blocks: Iterable[_Block], width: int) -> BCOO:
-    """Stack dense blocks, each with the transmitters of its columns, into rows by transmitters; zeros are dropped."""
+    """Stack dense blocks, each with the columns of its links, into one matrix; zeros are dropped."""
     values, indices, height = [], [], 0
     for columns, block in blocks:
-        row, column = np.nonzero(block.T)
-        values.append(block[column, row].astype(jnp.result_type(float)))
-        indices.append(np.stack([row + height, columns[column]], axis=1, dtype=np.int32, casting="same_kind"))
+        row, near = np.nonzero(block.T)
+        column = np.broadcast_to(columns, block.shape)[near, row]
+        values.append(block[near, row].astype(jnp.result_type(float)))
+        indices.append(np.stack([row + height, column], axis=1, dtype=np.int32, casting="same_kind"))
         height += block.shape[1]
     entries = jnp.asarray(np.concatenate(values)), jnp.asarray(np.concatenate(indices))
     return BCOO(entries, shape=(height, width), unique_indices=True)
 
 
-def _servers(channel: Channel) -> _Block:
-    return channel.transmitters[channel.servers], channel.server_wanted
+def _without_servers(channel: Channel, columns: Links) -> _Block:
+    others = np.delete(np.arange(len(channel.transmitters)), channel.servers)
+    return columns.at_pairs[others], channel.pair_nuisance[others]
 
 
-def _without_servers(channel: Channel) -> _Block:
-    return np.delete(channel.transmitters, channel.servers), np.delete(channel.pair_nuisance, channel.servers, axis=0)
+def _unchecked_plan(leaves: Iterable[Any]) -> Plan:
+    """JAX also rebuilds a pytree from axes and placeholders, which have no shapes to check."""
+    plan = object.__new__(Plan)
+    vars(plan).update(zip(("reduction_db", "sectors_db", "off"), leaves, strict=True))
+    return plan

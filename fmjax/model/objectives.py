@@ -1,40 +1,66 @@
-"""The two objectives, both minimised.
+"""The objectives, all minimised.
 
 Calling one evaluates it under `jit` over BCOO matrices. `exact` gives the float64 value that runs report.
 """
 
 import abc
-from typing import ClassVar
+import weakref
+from typing import Any, ClassVar
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Float64
 
 from fmjax.errors import InputError, check_choice, check_range
-from fmjax.model.matrices import Matrices, relative_population
+from fmjax.model.matrices import Matrices, build_matrices, relative_population
+from fmjax.model.plan import Plan, PlanLike, power_factor
 from fmjax.model.problem import Problem
-from fmjax.model.settings import TIE, power_factor
+from fmjax.model.settings import TIE
 
+DevicePlan = Plan | Float[Array, " transmitters"]
 _NO_POPULATION = "objective.count=people needs people: fill the population column of pixels.csv, or count pixels."
+_EXACT_MATRICES: weakref.WeakKeyDictionary[Problem, Matrices] = weakref.WeakKeyDictionary()
 
 
 class Objective(eqx.Module):
-    """A weighted cost of a plan."""
+    """A cost of a plan. A subclass needs only `__call__`, and its fields are its keys."""
 
     name: ClassVar[str]
 
     @abc.abstractmethod
-    def __call__(self, matrices: Matrices, reduction_db: Float[Array, " transmitters"]) -> Float[Array, ""]:
-        """The cost in the precision of `matrices`."""
+    def __call__(self, matrices: Matrices, reduction_db: DevicePlan) -> Float[Array, ""]:
+        """The cost in the precision of `matrices`. A plan of plain cuts comes as an array."""
 
-    @abc.abstractmethod
-    def exact(self, problem: Problem, reduction_db: Float64[np.ndarray, " transmitters"]) -> float:
+    def exact(self, problem: Problem, reduction_db: PlanLike) -> float:
         """The cost in float64."""
+        plan = problem.as_plan(reduction_db)
+        with jax.enable_x64(True):
+            return float(_jitted(self, exact_matrices(problem), jax.tree.map(jnp.asarray, plan.simplest)))
 
-    @abc.abstractmethod
-    def cut_cost(self, reduction_db: Float64[np.ndarray, " *shape"]) -> Float64[np.ndarray, " *shape"]:
-        """What each cut costs by itself, whatever it does to reception."""
+    @property
+    def counts_people(self) -> bool:
+        """Whether pixels weigh by their population, in the guarantee too."""
+        return False
+
+    def overrides(self, method: str) -> bool:
+        """Whether this method is a user's own."""
+        definer = next((kind for kind in type(self).__mro__ if method in vars(kind)), Objective)
+        return definer.__module__ != __name__
+
+    @property
+    def is_own(self) -> bool:
+        """Whether only a call tells its value, so that solvers cannot go by its weights and its `cut_cost`."""
+        return self.overrides("__call__") or self.overrides("exact")
+
+
+def exact_matrices(problem: Problem) -> Matrices:
+    """The problem's matrices in float64, built once. Use them under `jax.enable_x64`."""
+    if problem not in _EXACT_MATRICES:
+        with jax.enable_x64(True):
+            _EXACT_MATRICES[problem] = build_matrices(problem)
+    return _EXACT_MATRICES[problem]
 
 
 class CoverageObjective(Objective):
@@ -46,43 +72,55 @@ class CoverageObjective(Objective):
     loss: float = 1.0
     power: float = 0.1
     station: float = 0.5
-    count: str = "pixels"
+    count: str = eqx.field(static=True, default="pixels")
+    antenna: float = 2.0
 
     def __check_init__(self) -> None:
-        for key in ("foreign", "home", "loss", "power", "station"):
-            check_range(f"objective.{key}", getattr(self, key), 0, 1e12)
+        _check_weights(self, ("foreign", "home", "loss", "power", "station", "antenna"), 1e12)
         check_choice("objective.count", self.count, ("pixels", "people"))
 
     @eqx.filter_jit
-    def __call__(self, matrices: Matrices, reduction_db: Float[Array, " transmitters"]) -> Float[Array, ""]:
-        reduction_db = jnp.asarray(reduction_db, matrices.point_wanted.dtype)
-        power = 10 ** (-reduction_db / 10)
-        point_wanted, at_points = matrices.at_points(power)
-        pair_wanted, at_pairs = matrices.at_pairs(power)
+    def __call__(self, matrices: Matrices, reduction_db: DevicePlan) -> Float[Array, ""]:
+        plan = _on_device(matrices, reduction_db)
+        point_wanted, at_points = matrices.at_points(plan.power)
+        pair_wanted, at_pairs = matrices.at_pairs(plan.power)
         covered = pair_wanted * TIE >= jnp.maximum(at_pairs, matrices.min_power)
-        point_cost = jnp.where(point_wanted * TIE >= at_points, -float(self.foreign), 0)
-        pair_cost = jnp.where(covered, -float(self.home), jnp.where(matrices.covered_today, float(self.loss), 0))
-        if self.count == "people":
+        point_cost = jnp.where(point_wanted * TIE >= at_points, -1.0 * self.foreign, 0)
+        pair_cost = jnp.where(covered, -1.0 * self.home, jnp.where(matrices.covered_today, 1.0 * self.loss, 0))
+        if self.counts_people:
             if matrices.point_people is None or matrices.pair_people is None:
                 raise InputError(_NO_POPULATION)
             point_cost, pair_cost = point_cost * matrices.point_people, pair_cost * matrices.pair_people
-        cut_cost = self.power * (1 - power) + jnp.where(reduction_db > 0, float(self.station), 0)
-        return point_cost.sum() + pair_cost.sum() + cut_cost.sum()
+        return point_cost.sum() + pair_cost.sum() + self.station_costs(plan).sum()
 
-    def exact(self, problem: Problem, reduction_db: Float64[np.ndarray, " transmitters"]) -> float:
-        reception = problem.reception(reduction_db)
+    def exact(self, problem: Problem, reduction_db: PlanLike) -> float:
+        if self.overrides("__call__") and not self.overrides("exact"):
+            return super().exact(problem, reduction_db)
+        plan = problem.as_plan(reduction_db)
+        reception = problem.reception(plan)
         point_worth, pair_worth, all_failed = self.row_worth(problem)
         held = point_worth[reception.protected].sum() + pair_worth[reception.covered].sum()
-        return float(all_failed - held + self.cut_cost(np.asarray(reduction_db)).sum())
+        return float(all_failed - held + self.station_costs(plan).sum())
+
+    @property
+    def counts_people(self) -> bool:
+        return self.count == "people"
 
     def cut_cost(self, reduction_db: Float64[np.ndarray, " *shape"]) -> Float64[np.ndarray, " *shape"]:
+        """What each plain cut costs by itself, whatever it does to reception. A switch-off is an infinite cut."""
         return self.power * (1 - power_factor(reduction_db)) + self.station * (reduction_db > 0)
+
+    def station_costs(self, plan: Plan) -> Float[np.ndarray, " transmitters"]:
+        """What each station's change costs by itself: the mean `cut_cost` of its sectors, and its antenna."""
+        # A shaped station is changed in full, though some of its sectors are not cut.
+        uncut_share = (plan.total_db <= 0).mean(axis=1)
+        return _mean_cut_cost(self, plan) + plan.shaped * (self.antenna + self.station * uncut_share)
 
     def row_worth(
         self, problem: Problem
     ) -> tuple[Float64[np.ndarray, " points"], Float64[np.ndarray, " pairs"], float]:
         """How far the cost falls when each point is protected or each pair covered, and the cost when none is."""
-        weight = relative_population(problem) if self.count == "people" else np.ones(len(problem.scenario.pixels))
+        weight = relative_population(problem) if self.counts_people else np.ones(len(problem.scenario.pixels))
         if weight is None:
             raise InputError(_NO_POPULATION)
         pair_weight = weight[problem.pair_pixel]
@@ -99,24 +137,56 @@ class PaperObjective(Objective):
     power: float = 1e6
 
     def __check_init__(self) -> None:
-        for key in ("foreign", "home", "power"):
-            check_range(f"objective.{key}", getattr(self, key), 0, 1e24)
+        _check_weights(self, ("foreign", "home", "power"), 1e24)
 
     @eqx.filter_jit
-    def __call__(self, matrices: Matrices, reduction_db: Float[Array, " transmitters"]) -> Float[Array, ""]:
-        power = 10 ** (-jnp.asarray(reduction_db, matrices.point_wanted.dtype) / 10)
-        point_wanted, at_points = matrices.at_points(power)
-        pair_wanted, at_pairs = matrices.at_pairs(power)
+    def __call__(self, matrices: Matrices, reduction_db: DevicePlan) -> Float[Array, ""]:
+        plan = _on_device(matrices, reduction_db)
+        point_wanted, at_points = matrices.at_points(plan.power)
+        pair_wanted, at_pairs = matrices.at_pairs(plan.power)
         return (
             self.foreign * jnp.maximum(at_points - point_wanted, 0).sum()
             + self.home * jnp.maximum(at_pairs - pair_wanted, 0).sum()
-            + self.power * (1 - power).sum()
+            + _mean_cut_cost(self, plan).sum()
         )
 
-    def exact(self, problem: Problem, reduction_db: Float64[np.ndarray, " transmitters"]) -> float:
-        reception = problem.reception(reduction_db)
-        cut_cost = self.cut_cost(np.asarray(reduction_db)).sum()
+    def exact(self, problem: Problem, reduction_db: PlanLike) -> float:
+        if self.overrides("__call__") and not self.overrides("exact"):
+            return super().exact(problem, reduction_db)
+        plan = problem.as_plan(reduction_db)
+        reception, cut_cost = problem.reception(plan), _mean_cut_cost(self, plan).sum()
         return float(self.foreign * reception.phi_foreign + self.home * reception.phi_home + cut_cost)
 
     def cut_cost(self, reduction_db: Float64[np.ndarray, " *shape"]) -> Float64[np.ndarray, " *shape"]:
+        """What each cut costs by itself, whatever it does to reception."""
         return self.power * (1 - power_factor(reduction_db))
+
+
+@eqx.filter_jit
+def _jitted(objective: Objective, matrices: Matrices, plan: DevicePlan) -> Float[Array, ""]:
+    return objective(matrices, plan)
+
+
+def _check_weights(objective: Objective, keys: tuple[str, ...], highest: float) -> None:
+    for key in keys:
+        if not isinstance(weights := getattr(objective, key), jax.core.Tracer):
+            for weight in np.ravel(weights).tolist():
+                check_range(f"objective.{key}", weight, 0, highest)
+
+
+def _on_device(matrices: Matrices, plan: Any) -> Any:
+    whole, dtype = plan if isinstance(plan, Plan) else Plan(jnp.asarray(plan)), matrices.point_wanted.dtype
+    return Plan(jnp.asarray(whole.reduction_db, dtype), jnp.asarray(whole.sectors_db, dtype), jnp.asarray(whole.off))
+
+
+def _mean_cut_cost(objective: CoverageObjective | PaperObjective, plan: Plan) -> Any:
+    total_db: Any = plan.total_db
+    cut_db = total_db.__array_namespace__().where(plan.off[:, None], np.inf, total_db).ravel()
+    try:
+        cost = objective.cut_cost(cut_db)
+    except jax.errors.TracerArrayConversionError:  # a user's `cut_cost` in NumPy
+        like = jax.ShapeDtypeStruct(cut_db.shape, cut_db.dtype)
+        cost = jax.pure_callback(
+            lambda each: objective.cut_cost(np.asarray(each)).astype(like.dtype), like, cut_db, vmap_method="sequential"
+        )
+    return cost.reshape(total_db.shape).mean(axis=1)

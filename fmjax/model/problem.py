@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Float64, Int32, Int64
+from jaxtyping import Float64, Int32, Int64, Shaped
 
 from fmjax.errors import InputError
 from fmjax.model.channels import Channel, build_channels
+from fmjax.model.plan import Plan, PlanLike
 from fmjax.model.reception import Reception, receive
-from fmjax.model.settings import Limits, Protection, power_factor
+from fmjax.model.sectors import Links, check_located, link_sectors
+from fmjax.model.settings import Limits, Protection
 from fmjax.scenario.scenario import Scenario
 
 
@@ -29,6 +31,8 @@ class Problem:
 
     def __post_init__(self) -> None:
         self.scenario.check_rows()
+        if self.limits.sectors > 1:
+            check_located(self.scenario, self.deepest_level > 0, f"limits.sectors={self.limits.sectors}")
 
     @cached_property
     def channels(self) -> tuple[Channel, ...]:
@@ -77,16 +81,49 @@ class Problem:
         """Reception with no cuts."""
         return self.reception_at(np.ones(self.transmitter_count))
 
-    def reception(self, reduction_db: Float64[np.ndarray, " transmitters"]) -> Reception:
-        """Reception under a plan."""
-        reduction_db = np.asarray(reduction_db, np.float64)
-        if reduction_db.shape != (self.transmitter_count,):
+    def as_plan(self, plan: PlanLike) -> Plan:
+        """A plan or an array of cuts as a `Plan` that fits this scenario."""
+        plan = Plan.of(plan)
+        if plan.reduction_db.shape != (self.transmitter_count,):
             raise InputError(
-                f"The plan has shape {reduction_db.shape}: give one reduction for each of the "
+                f"The plan has shape {plan.reduction_db.shape}: give one reduction for each of the "
                 f"{self.transmitter_count} transmitters, foreign ones included."
             )
-        return self.reception_at(power_factor(reduction_db)) if reduction_db.any() else self.today
+        if plan.shaped.any():
+            check_located(self.scenario, plan.shaped, "A plan with sectors_db")
+        return plan
 
-    def reception_at(self, power: Float64[np.ndarray, " transmitters"]) -> Reception:
+    def reception(self, reduction_db: PlanLike) -> Reception:
+        """Reception under a plan."""
+        power = self.as_plan(reduction_db).power
+        if (power == 1).all():
+            return self.today
+        # Figures, shares and tables all ask about the same plan in turn.
+        last = vars(self).get("_last_reception")
+        if last is None or not np.array_equal(last[0], power):
+            last = vars(self)["_last_reception"] = power, self.reception_at(power)
+        return last[1]
+
+    def reception_at(self, power: Float64[np.ndarray, "transmitters *sectors"]) -> Reception:
         """Reception at any power factors, zero included."""
-        return receive(self.channels, power, self.protection.min_power)
+        return receive(self.channels, lambda index: self.on_links(power, index), self.protection.min_power)
+
+    def link_sectors(self, count: int) -> tuple[Links, ...]:
+        """For each channel, which of `count` sectors each link lies in."""
+        known = vars(self).setdefault("_link_sectors", {})
+        if count not in known:
+            known[count] = link_sectors(self.scenario, self.channels, count)
+        return known[count]
+
+    def on_links(
+        self,
+        values: Shaped[np.ndarray, "transmitters *sectors"],
+        index: int,
+        among: Int64[np.ndarray, " some"] | slice = slice(None),
+    ) -> Links:
+        """Spread values by sector over the links of one channel, or those of some of its transmitters."""
+        near = values.reshape(len(values), -1)[self.channels[index].transmitters[among]]
+        if (near == near[:, :1]).all():
+            return Links(near[:, :1].copy(), near[:, :1].copy())
+        first = np.arange(0, near.size, near.shape[1], dtype=np.int32)[:, None]
+        return Links(*(near.take(first + sector[among]) for sector in self.link_sectors(near.shape[1])[index]))

@@ -1,11 +1,13 @@
 """Who is received where under one plan, exactly and in float64."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Bool, Float64, Int64
 
 from fmjax.model.channels import Channel
+from fmjax.model.sectors import Links, summed
 from fmjax.model.settings import TIE
 
 
@@ -47,21 +49,22 @@ class Reception:
         return float(np.maximum(self.pair_interference - self.pair_wanted, 0).sum())
 
 
-def receive(channels: tuple[Channel, ...], power: Float64[np.ndarray, " transmitters"], min_power: float) -> Reception:
-    """Reception on the given channels, their rows joined in order."""
-    parts = zip(*(_receive_channel(channel, power[channel.transmitters]) for channel in channels), strict=True)
+def receive(channels: tuple[Channel, ...], power_on: Callable[[int], Links], min_power: float) -> Reception:
+    """Reception on the given channels, their rows joined in order. `power_on` gives a channel's power factors."""
+    parts = zip(*(_receive_channel(channel, power_on(index)) for index, channel in enumerate(channels)), strict=True)
     return Reception(min_power, *map(np.concatenate, parts))
 
 
-def _receive_channel(channel: Channel, power: Float64[np.ndarray, " near"]) -> tuple[np.ndarray, ...]:
-    at_points = channel.point_wanted, power @ channel.point_nuisance
+def _receive_channel(channel: Channel, power: Links) -> tuple[np.ndarray, ...]:
+    at_points = channel.point_wanted, summed(power.at_points, channel.point_nuisance)
     if not len(channel.pair_pixel):
         return *at_points, np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty(0)
-    pairs, server_power = np.arange(len(channel.pair_pixel)), power[channel.servers]
-    best = (channel.server_wanted * server_power[:, None]).argmax(axis=0)
-    nominal, server = channel.server_wanted[best, pairs], channel.servers[best]
+    pairs, server_power = np.arange(len(channel.pair_pixel)), power.at_pairs[channel.servers]
+    received = channel.server_wanted * server_power
+    best = received.argmax(axis=0)
     # The server is left out rather than subtracted: its own nuisance would take five digits of the rest with it.
-    rivals, others = channel.pair_nuisance[channel.servers], power.copy()
+    rivals, others = channel.pair_nuisance[channel.servers], power.at_pairs.copy()
     rivals[best, pairs] = others[channel.servers] = 0
-    interference = others @ channel.pair_nuisance + server_power @ rivals
-    return *at_points, channel.transmitters[server], nominal * power[server], nominal, interference
+    interference = summed(others, channel.pair_nuisance) + summed(server_power, rivals)
+    server = channel.transmitters[channel.servers[best]]
+    return *at_points, server, received[best, pairs], channel.server_wanted[best, pairs], interference

@@ -1,21 +1,19 @@
-"""The planning rules: protection ratios, and how far and finely a plan may cut."""
+"""The planning rules: protection ratios, and the limits that every plan obeys."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Float64, Int64
+from jaxtyping import Bool, Float64, Int64
 
 from fmjax.errors import InputError, check_range
+from fmjax.model.plan import Plan
 
 # Fields on a 0.1 dB grid tie exactly with thresholds, and rounding must not decide a tie.
 TIE = 1 + 1e-6
 MAX_LEVELS = 1001
-
-
-def power_factor(reduction_db: Float64[np.ndarray, " *shape"]) -> Float64[np.ndarray, " *shape"]:
-    """The share of today's power that a reduction leaves."""
-    return 10 ** (-reduction_db / 10)
+MAX_SECTORS = 360
+REMEDY_KEYS = ("keep_share", "budget", "sectors", "switch_off")
 
 
 @dataclass(frozen=True)
@@ -62,10 +60,16 @@ class Protection:
 
 @dataclass(frozen=True)
 class Limits:
-    """The grid on which plans lie. Level k is a cut of k steps."""
+    """The hard rules of a plan, and the grid on which it lies. Level k is a cut of k steps."""
 
     max_reduction_db: float = 40.0
     step_db: float = 1.0
+    keep_share: float = 0.0
+    budget: float | None = None
+    sectors: int = 1
+    sector_depth_db: float = 20.0
+    sector_step_db: float = 10.0
+    switch_off: bool = False
 
     def __post_init__(self) -> None:
         check_range("limits.max_reduction_db", self.max_reduction_db, 0, 120)
@@ -75,6 +79,20 @@ class Limits:
                 f"limits.step_db={self.step_db} makes more than {MAX_LEVELS} levels up to {self.max_reduction_db} dB: "
                 f"use a step of {self.max_reduction_db / (MAX_LEVELS - 1):g} dB or more."
             )
+        check_range("limits.keep_share", self.keep_share, 0, 1)
+        check_range("limits.budget", self.budget or 0, 0)
+        check_range("limits.sectors", self.sectors, 1, MAX_SECTORS)
+        check_range("limits.sector_depth_db", self.sector_depth_db, 0, 120)
+        check_range("limits.sector_step_db", self.sector_step_db, 0, 120)
+        if self.sectors != int(self.sectors):
+            raise InputError(f"limits.sectors={self.sectors} is impossible: give a whole number.")
+        object.__setattr__(self, "sectors", int(self.sectors))
+
+    @property
+    def in_use(self) -> tuple[str, ...]:
+        """The keys that ask more of a solver than plain cuts."""
+        asked = self.keep_share > 0, self.budget is not None, self.sectors > 1, self.switch_off
+        return tuple(key for key, is_asked in zip(REMEDY_KEYS, asked, strict=True) if is_asked)
 
     @property
     def levels_db(self) -> Float64[np.ndarray, " levels"]:
@@ -85,3 +103,44 @@ class Limits:
     def level_within(self, reduction_db: Float64[np.ndarray, " *shape"]) -> Int64[np.ndarray, " *shape"]:
         """The deepest level that cuts no more than `reduction_db`."""
         return np.floor((reduction_db + 5e-10) / self.step_db).astype(np.int64)
+
+    @property
+    def off_level(self) -> int:
+        """The level past the grid, which stands for being off the air."""
+        return len(self.levels_db)
+
+    @property
+    def antenna_levels(self) -> tuple[int, int]:
+        """How many levels a pattern may span, and how many may lie between neighbouring sectors."""
+        depth, step = self.level_within(np.array([self.sector_depth_db, self.sector_step_db])).tolist()
+        depth = min(depth, step * (self.sectors // 2), self.off_level - 1)
+        return depth, min(step, depth)
+
+    def within_antenna(self, levels: Int64[np.ndarray, "*stations sectors"]) -> Int64[np.ndarray, "*stations sectors"]:
+        """The deepest patterns that an antenna can have and that go nowhere beyond these."""
+        depth, step = self.antenna_levels
+        levels = np.minimum(levels, levels.min(axis=-1, keepdims=True) + depth)
+        for _ in range(levels.shape[-1] // 2):
+            levels = np.minimum(levels, np.minimum(np.roll(levels, 1, axis=-1), np.roll(levels, -1, axis=-1)) + step)
+        return levels
+
+    def plan_at(self, levels: Int64[np.ndarray, "transmitters sectors"]) -> Plan:
+        """The plan with each sector at its level."""
+        off = (levels == self.off_level).any(axis=1)
+        levels = levels * ~off[:, None]
+        least = levels.min(axis=1, keepdims=True)
+        return Plan.of(Plan(self.levels_db[least[:, 0]], self.levels_db[levels - least], off))
+
+    def levels_of(self, plan: Plan) -> Int64[np.ndarray, "transmitters sectors"]:
+        """The inverse of `plan_at`, for a plan on the grid."""
+        levels = np.where(plan.off[:, None], self.off_level, np.rint(plan.total_db / self.step_db).astype(np.int64))
+        return np.broadcast_to(levels, (len(levels), self.sectors)).copy()
+
+    @property
+    def spendable(self) -> float:
+        """The budget with room for rounding, since costs such as 0.1 do not sum exactly. Infinite without one."""
+        return np.inf if self.budget is None else self.budget + 5e-10
+
+    def affords(self, cost: Float64[np.ndarray, " *shape"]) -> Bool[np.ndarray, " *shape"]:
+        """Whether the budget pays for this."""
+        return np.asarray(cost) <= self.spendable

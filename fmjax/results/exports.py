@@ -28,6 +28,10 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
 def _write_column(sheet: Any, column: int, values: pd.Series, as_text: Any) -> None:
     cells = values.set_axis(range(1, len(values) + 1)).dropna().to_dict()
     width = len(str(values.name)) + 3  # room for the filter button
+    if pd.api.types.is_bool_dtype(values):
+        for row, flag in cells.items():
+            sheet.write_boolean(row, column, flag)
+        return
     if pd.api.types.is_numeric_dtype(values):
         sheet.set_column(column, column, max(width, 10))
         for row, number in cells.items():

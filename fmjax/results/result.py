@@ -13,11 +13,13 @@ import pandas as pd
 from jaxtyping import Float64
 
 from fmjax.clustering import DEFAULT_TOP_K, Ranking, rank_interferers
+from fmjax.model.compliance import breaches
 from fmjax.model.explain import Effects, find_obstacles, protected_at, restoring_effects
 from fmjax.model.figures import bounds, figures, links_per_offset
+from fmjax.model.guarantee import kept_under
 from fmjax.model.objectives import Objective
+from fmjax.model.plan import Plan, hold_plan, power_factor
 from fmjax.model.problem import Problem
-from fmjax.model.settings import power_factor
 from fmjax.results.explanations import harms_table, remaining_table, why_table
 from fmjax.results.outcomes import Outcomes
 from fmjax.results.ranking_files import clusters_table, ranking_table
@@ -48,21 +50,27 @@ class Result:
 
     problem: Problem
     objective: Objective
-    reduction_db: Float64[np.ndarray, " transmitters"]
+    reduction_db: Float64[np.ndarray, " transmitters"]  # the plain cuts of `remedies`; may be given as a whole `Plan`
     top_k: int = DEFAULT_TOP_K
     solution: Solution | None = None  # None for a plan that was given, not found
     settings: Mapping[str, Any] = field(default_factory=dict)
     command: str | None = None
     fingerprint: Mapping[str, str] | None = None  # computed here unless the caller has it already
+    remedies: Plan = field(init=False)
+
+    def __post_init__(self) -> None:
+        hold_plan(self, "reduction_db", "remedies")
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds."""
         problem, scenario, uncut = self.problem, self.problem.scenario, np.zeros(self.problem.transmitter_count)
+        ids, by_people = scenario.transmitters["id"], self.objective.counts_people
+        broken = breaches(problem, self.remedies, by_people)
         objective = {
             "name": self.objective.name,
             "before": self.objective.exact(problem, uncut),
-            "after": self.objective.exact(problem, self.reduction_db),
+            "after": self.objective.exact(problem, self.remedies.simplest),
         }
         if self.solution and self.solution.bound is not None:
             objective["bound"] = self.solution.bound
@@ -81,7 +89,8 @@ class Result:
             },
             "bounds": bounds(problem),
             "before": figures(problem, uncut),
-            "after": figures(problem, self.reduction_db),
+            "after": figures(problem, self.remedies, by_people),
+            "breaches": {key: ids[where].tolist() for key, where in broken.items()},
             "objective": objective,
             "top_k": self.top_k,
             "links_per_offset_khz": links_per_offset(problem),
@@ -95,7 +104,8 @@ class Result:
     def plan(self) -> pd.DataFrame:
         """A row for each controllable transmitter, as listed."""
         columns = ["id", "name", "frequency_mhz", "reduction_db", "erp_before_dbw", "erp_after_dbw"]
-        return self.transmitters.query("controllable")[[*columns, "deepest_allowed_db"]].reset_index(drop=True)
+        columns += ["deepest_allowed_db", "sectors_db", "off", "kept"]
+        return self.transmitters.query("controllable")[columns].reset_index(drop=True)
 
     @cached_property
     def services(self) -> pd.DataFrame:
@@ -157,6 +167,9 @@ class Result:
             erp_after_dbw=(scenario.transmitters["erp_dbw"] - self.reduction_db).round(9),
             latitude=scenario.transmitters["latitude"],
             longitude=scenario.transmitters["longitude"],
+            sectors_db=[" ".join(f"{db:.12g}" for db in row) if row.any() else "" for row in self.remedies.sectors_db],
+            off=self.remedies.off,
+            kept=kept_under(self.problem, self.remedies, self.objective.counts_people).kept,
         )
 
     @cached_property
@@ -206,7 +219,7 @@ class Result:
 
     @cached_property
     def _outcomes(self) -> Outcomes:
-        return Outcomes.of(self.problem, self.problem.reception(self.reduction_db))
+        return Outcomes.of(self.problem, self.problem.reception(self.remedies))
 
     @cached_property
     def _ranking(self) -> Ranking:

@@ -7,7 +7,17 @@ from typing import Any
 
 # What a run did that was recorded before one of these keys existed, by group or by a group's option. These are
 # facts of history: they stay as they are even if a default changes.
-_BEFORE_THE_KEY: dict[str, dict[str, Any]] = {}
+_BEFORE_THE_KEY: dict[str, dict[str, Any]] = {
+    "coverage": {"antenna": 2},
+    "limits": {
+        "keep_share": 0,
+        "budget": None,
+        "sectors": 1,
+        "sector_depth_db": 20,
+        "sector_step_db": 10,
+        "switch_off": False,
+    },
+}
 _SHIPPED = ("clustered_sa", "full_sa", "gradient", "milp", "uniform", "coverage", "paper")
 
 

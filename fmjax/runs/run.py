@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 import xxhash
-from jaxtyping import Float64
 
 from fmjax.clustering import Ranking, rank_interferers
 from fmjax.errors import check_range
 from fmjax.model.objectives import Objective
+from fmjax.model.plan import Plan
 from fmjax.model.problem import Problem
 from fmjax.results.ranking_files import write_ranking
 from fmjax.results.result import RUN_FILES, Result
@@ -26,7 +26,6 @@ from fmjax.scenario.fingerprint import fingerprint
 from fmjax.solvers.base import Hooks, Interrupted, Milestone, Solution, Solver, run_solver
 
 _RANKING_FILES = ("ranking.csv", "clusters.csv", "graph.graphml")
-Plan = Float64[np.ndarray, " transmitters"]
 
 
 @dataclass(eq=False)
@@ -43,32 +42,32 @@ class Run:
     hooks: Hooks = field(default_factory=Hooks)
     on_note: Callable[[str], None] = lambda note: None
 
-    def solve(self, solver: Solver, objective: Objective, seed: int, start_db: Plan | None) -> Result:
+    def solve(self, solver: Solver, objective: Objective, seed: int, start: Plan | None) -> Result:
         """Search for a plan, or take up the search that `out` holds."""
         check_range("seed", seed, 0, 2**32 - 1)
         settings = {"seed": int(seed), "solver": describe(solver), "objective": describe(objective)} | self._rules()
-        stamp = Stamp("solve", settings, self._data | ({} if start_db is None else {"start": _plan_hash(start_db)}))
+        stamp = Stamp("solve", settings, self._data | ({} if start is None else {"start": _plan_hash(start)}))
         with self._open(stamp, RUN_FILES) as folder, ExitStack() as saving:
             solution = _solution_from(folder.saved_solution()) if folder else None
             if solution is None:
                 store = folder.checkpoints(self.on_note) if folder else None
                 if store:
                     saving.callback(store.close)
-                solution = self._search(solver, objective, seed, start_db, store)
+                solution = self._search(solver, objective, seed, start, store)
                 if folder:
-                    folder.save_solution(asdict(solution))
+                    folder.save_solution(_as_saved(solution))
                 self._enter("Writing results", 1.0)
-            result = self._result(stamp, objective, solution.reduction_db, solver.top_k, solution)
+            result = self._result(stamp, objective, solution.remedies, solver.top_k, solution)
             # The last checkpoint is flushed while the report is drawn.
             return self._finish(result, folder, before_publishing=saving.close)
 
-    def evaluate(self, objective: Objective, reduction_db: Plan, top_k: int) -> Result:
+    def evaluate(self, objective: Objective, plan: Plan, top_k: int) -> Result:
         """Score a plan that was given."""
         check_range("top_k", top_k, 1)
         settings = {"top_k": int(top_k), "objective": describe(objective)} | self._rules()
-        stamp = Stamp("evaluate", settings, self._data | {"plan": _plan_hash(reduction_db)})
+        stamp = Stamp("evaluate", settings, self._data | {"plan": _plan_hash(plan)})
         with self._open(stamp, RUN_FILES) as folder:
-            return self._finish(self._result(stamp, objective, reduction_db, top_k, None), folder)
+            return self._finish(self._result(stamp, objective, plan, top_k, None), folder)
 
     def rank(self, top_k: int) -> Ranking:
         """Rank and cluster the interferers."""
@@ -107,18 +106,17 @@ class Run:
             self.problem.reception(np.zeros(self.problem.transmitter_count))
 
     def _search(
-        self, solver: Solver, objective: Objective, seed: int, start_db: Plan | None, store: CheckpointStore | None
+        self, solver: Solver, objective: Objective, seed: int, start: Plan | None, store: CheckpointStore | None
     ) -> Solution:
         self._build()
         self._enter("Solving", 0.0)
         hooks = replace(self.hooks, store=store)
-        return run_solver(solver, self.problem, objective, seed=seed, start_db=start_db, hooks=hooks)
+        return run_solver(solver, self.problem, objective, seed=seed, start_db=start, hooks=hooks)
 
-    def _result(
-        self, stamp: Stamp, objective: Objective, reduction_db: Plan, top_k: int, solution: Solution | None
-    ) -> Result:
+    def _result(self, stamp: Stamp, objective: Objective, plan: Plan, top_k: int, solution: Solution | None) -> Result:
         settings = self.sources | stamp.settings
-        return Result(self.problem, objective, reduction_db, top_k, solution, settings, self.command, self._data)
+        remedies: Any = plan
+        return Result(self.problem, objective, remedies, top_k, solution, settings, self.command, self._data)
 
     def _finish(
         self, result: Result, folder: RunFolder | None, before_publishing: Callable[[], None] = lambda: None
@@ -160,14 +158,20 @@ class Run:
         self.timing[key] = self.timing.get(key, 0.0) + time.perf_counter() - began
 
 
-def _plan_hash(reduction_db: Plan) -> str:
-    return xxhash.xxh3_64_hexdigest((reduction_db + 0.0).astype("<f8").tobytes())
+def _plan_hash(plan: Plan) -> str:
+    parts = (plan.reduction_db,) if plan.is_plain else (plan.reduction_db, plan.sectors_db, plan.off)
+    return xxhash.xxh3_64_hexdigest(b"".join(part.astype("<f8").tobytes() for part in parts))
+
+
+def _as_saved(solution: Solution) -> dict[str, Any]:
+    saved = asdict(solution)
+    remedies = saved.pop("remedies")
+    return saved if solution.remedies.is_plain else saved | remedies
 
 
 def _solution_from(saved: dict[str, Any] | None) -> Solution | None:
     if saved is None:
         return None
     history = tuple(Milestone(*milestone) for milestone in saved["history"])
-    return Solution(
-        np.array(saved["reduction_db"], float), saved["objective"], saved["bound"], history, saved["details"]
-    )
+    plan: Any = Plan(saved["reduction_db"], saved.get("sectors_db"), saved.get("off"))
+    return Solution(plan, saved["objective"], saved["bound"], history, saved["details"])

@@ -81,7 +81,17 @@ FIELDS = Schema(
     ),
 ).requiring("transmitter", "pixel", "field_dbuvm")
 
-PLAN = Schema(
-    "plan",
-    (Column("id", "text", _TRANSMITTER_IDS), Column("reduction_db", "db", "reduction, power reduction, cut", 0)),
-).requiring("id", "reduction_db")
+PLAN = (
+    Schema(
+        "plan",
+        (
+            Column("id", "text", _TRANSMITTER_IDS),
+            Column("reduction_db", "db", "reduction, power reduction, cut", 0),
+            Column("sectors_db", "pattern", "sectors, sector cuts"),
+            Column("off", "flag", "switched off, switch off", empty_flag=False),
+            Column("new_frequency_mhz", "text"),
+        ),
+    )
+    .requiring("id")
+    .allowing_empty("reduction_db")
+)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import equinox as eqx
@@ -15,7 +16,10 @@ from jaxtyping import Float64, Shaped
 
 from fmjax.clustering import DEFAULT_TOP_K
 from fmjax.errors import InputError, check_range
-from fmjax.model.objectives import Objective
+from fmjax.model.compliance import breaches, checked, eased
+from fmjax.model.leeway import Leeway, build_leeway
+from fmjax.model.objectives import Objective, PaperObjective
+from fmjax.model.plan import Plan, PlanLike, hold_plan
 from fmjax.model.problem import Problem
 
 SavedState = dict[str, Shaped[np.ndarray, "..."]]
@@ -58,13 +62,22 @@ class Task:
 
     problem: Problem
     objective: Objective
-    start_db: Float64[np.ndarray, " transmitters"]  # on the step grid and within the limits
+    start_db: Float64[np.ndarray, " transmitters"]  # the plain cuts of `start`; may be given as a whole `Plan`
     seed: int
     time_limit_s: float | None
     hooks: Hooks
     history: list[Milestone] = field(default_factory=list)
     compile_seconds: float = 0.0
     started: float = field(default_factory=time.perf_counter)  # a resumed solver moves this back
+    start: Plan = field(init=False)  # on the step grid and within the limits
+
+    def __post_init__(self) -> None:
+        hold_plan(self, "start_db", "start")
+
+    @cached_property
+    def leeway(self) -> Leeway:
+        """What the limits leave to each station."""
+        return build_leeway(self.problem, self.objective.counts_people)
 
     @property
     def seconds(self) -> float:
@@ -93,7 +106,7 @@ class Task:
 class Found:
     """What a search hands back to the driver."""
 
-    reduction_db: Float64[np.ndarray, " transmitters"]
+    reduction_db: PlanLike  # a cut for every transmitter, or a whole `Plan`
     bound: float | None = None  # only if no allowed plan is below it
     details: dict[str, Any] = field(default_factory=dict)  # JSON values for the summary; `note` is shown to the user
 
@@ -102,17 +115,23 @@ class Found:
 class Solution:
     """A plan, with its exact objective and how it was found."""
 
-    reduction_db: Float64[np.ndarray, " transmitters"]
+    reduction_db: Float64[np.ndarray, " transmitters"]  # the plain cuts of `remedies`; may be given as a whole `Plan`
     objective: float
     bound: float | None
     history: tuple[Milestone, ...]
     details: dict[str, Any]  # the `solver` block of a summary
+    remedies: Plan = field(init=False)
+
+    def __post_init__(self) -> None:
+        hold_plan(self, "reduction_db", "remedies")
 
 
 class Solver(eqx.Module):
     """Frozen settings with a search. `top_k` also sets the ranking that every run reports."""
 
     name: ClassVar[str]
+    # Which of keep_share, budget, sectors and switch_off the search heeds. A run that sets another is refused.
+    handles: ClassVar[tuple[str, ...]] = ()
     top_k: int = DEFAULT_TOP_K
     time_limit_s: float | None = None
 
@@ -132,43 +151,44 @@ def run_solver(
     objective: Objective,
     *,
     seed: int = 0,
-    start_db: Float64[np.ndarray, " transmitters"] | None = None,
+    start_db: PlanLike | None = None,
     hooks: Hooks | None = None,
 ) -> Solution:
-    """Search from `start_db`, moved onto the step grid, and return a plan that is no worse than that start."""
+    """Search from `start_db`, moved onto the step grid, and return an allowed plan that is no worse than that start."""
     check_range("seed", seed, 0, 2**32 - 1)
-    start_db = _on_grid(problem, np.zeros(problem.transmitter_count) if start_db is None else start_db)
-    at_start = objective.exact(problem, start_db)
-    task = Task(problem, objective, start_db, seed, solver.time_limit_s, hooks or Hooks())
+    _refuse_unhandled(solver, problem, objective)
+    by_people = objective.counts_people
+    start: Any = eased(problem, checked(problem, problem.deepest_db * 0 if start_db is None else start_db), by_people)
+    at_start = objective.exact(problem, start.simplest)
+    task = Task(problem, objective, start, seed, solver.time_limit_s, hooks or Hooks())
     task.record("start", 0.0, at_start)
-    found = solver.search(task) if problem.deepest_level.any() else Found(start_db, bound=at_start)
+    if task.leeway.movable.any():
+        found = solver.search(task)
+    else:
+        found = Found(start, at_start, {"note": stuck} if (stuck := task.leeway.why_stuck()) else {})
 
-    reduction_db = _on_grid(problem, found.reduction_db)
-    value = objective.exact(problem, reduction_db)
+    details = {"name": solver.name, "device": jax.devices()[0].device_kind} | found.details
+    plan: Any = checked(problem, found.reduction_db)
+    if broken := breaches(problem, plan, by_people):
+        eased_note = f"The solver's plan broke limits.{' and limits.'.join(broken)}, and was eased until it fitted."
+        details["note"] = " ".join(filter(None, (details.get("note"), eased_note)))
+    plan = eased(problem, plan, by_people)
+    value = objective.exact(problem, plan.simplest)
     if value >= at_start:
-        reduction_db, value = start_db, at_start
+        plan, value = start, at_start
     task.record("end", 1.0, value)
-    details = {
-        "name": solver.name,
-        "seconds": task.seconds,
-        "compile_seconds": task.compile_seconds,
-        "device": jax.devices()[0].device_kind,
-    }
-    return Solution(reduction_db, value, found.bound, tuple(task.history), details | found.details)
+    timing = {"name": solver.name, "seconds": task.seconds, "compile_seconds": task.compile_seconds}
+    return Solution(plan, value, found.bound, tuple(task.history), timing | details)
 
 
-def _on_grid(
-    problem: Problem, reduction_db: Float64[np.ndarray, " transmitters"]
-) -> Float64[np.ndarray, " transmitters"]:
-    reduction_db = np.asarray(reduction_db, np.float64)
-    if reduction_db.shape != problem.deepest_db.shape:
-        raise InputError(f"The plan has shape {reduction_db.shape}: give {problem.transmitter_count} reductions.")
-    outside = np.flatnonzero(~((reduction_db >= 0) & (reduction_db <= problem.deepest_db + 1e-9)))
-    if len(outside):
-        first = outside[0]
-        raise InputError(
-            f"The plan cuts {problem.scenario.transmitters['id'].iloc[first]} by {reduction_db[first]:g} dB: "
-            f"give a cut from 0 to {problem.deepest_db[first]:g} dB."
-        )
-    nearest = np.rint(reduction_db / problem.limits.step_db).astype(np.int64)
-    return problem.limits.levels_db[np.minimum(nearest, problem.deepest_level)]
+def refuse_limits(problem: Problem, who: str, remedy: str, handled: tuple[str, ...] = ()) -> None:
+    """Refuse the limits in use that `who` would not heed, by name."""
+    limits = problem.limits
+    if unheeded := [f"limits.{key}={str(getattr(limits, key)).lower()}" for key in limits.in_use if key not in handled]:
+        raise InputError(f"{who} cannot plan with {' or '.join(unheeded)}: {remedy}, or leave that out.")
+
+
+def _refuse_unhandled(solver: Solver, problem: Problem, objective: Objective) -> None:
+    if isinstance(objective, PaperObjective):
+        refuse_limits(problem, "objective=paper", "use objective=coverage")
+    refuse_limits(problem, f"solver={solver.name}", "use solver=clustered_sa or full_sa", solver.handles)

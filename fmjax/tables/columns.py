@@ -20,6 +20,7 @@ class Column:
     highest: float = math.inf
     required: bool = False
     may_be_empty: bool = True
+    empty_flag: bool = True
 
     @property
     def is_numeric(self) -> bool:
@@ -29,7 +30,7 @@ class Column:
     @property
     def default(self) -> str | bool | float:
         """What an empty cell becomes."""
-        return math.nan if self.is_numeric else True if self.kind == "flag" else ""
+        return math.nan if self.is_numeric else self.empty_flag if self.kind == "flag" else ""
 
 
 @dataclass(frozen=True)

@@ -90,12 +90,12 @@ def parse_texts(cells: ColumnCells) -> pa.DictionaryArray:
 
 
 def parse_flags(cells: ColumnCells) -> np.ndarray:
-    """True or false in the words of several languages' spreadsheets. An empty cell is true."""
+    """True or false in the words of several languages' spreadsheets."""
     inverted = "locked" in cells.heading.words
 
     def parse(text: str) -> bool:
         if not text:
-            return True
+            return cells.heading.column.empty_flag
         if text.casefold() not in _FLAGS:
             raise ValueError("is neither true nor false. Write one of those.")
         return _FLAGS[text.casefold()] != inverted

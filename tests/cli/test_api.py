@@ -59,10 +59,10 @@ def test_without_out_nothing_is_written(scenario, snapshot):
     ("change", "told"),
     [
         (lambda plan: plan.assign(reduction_db=41), "41 dB"),
-        (lambda plan: plan.assign(reduction_db="deep"), "nan dB"),
-        (lambda plan: plan.assign(id=7), "no transmitter"),
-        (lambda plan: pd.concat([plan, plan]), "repeated"),
-        (lambda plan: plan.drop(columns="id"), "columns"),
+        (lambda plan: plan.assign(reduction_db="deep"), "reduction_db"),
+        (lambda plan: plan.assign(id=7), "is unknown"),
+        (lambda plan: pd.concat([plan, plan]), "duplicate"),
+        (lambda plan: plan.drop(columns="id"), "column"),
         (lambda plan: plan["reduction_db"].to_numpy(), "shape"),
     ],
 )

@@ -167,7 +167,7 @@ def test_own_presets(quick, summary):
         ("solver.time_limit_s=-1", "time_limit_s"),
         ("limits.step_db=0", "limits.step_db"),
         ("limits.step_db=((", "Cannot read"),
-        ("limits=3", "limits"),
+        ("limits=strict", "limits"),
         ("objective.home=nan", "objective.home"),
         ("objective.count=heads", "people"),
         ("protection.max_offset_khz=500", "400"),

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from fmjax.model.explain import CAUSES
-from fmjax.model.settings import power_factor
+from fmjax.model.plan import power_factor
 
 # With a co-channel ratio this low, restoring a station often takes a covered pair from another server.
 LOW_RATIOS = {"offsets_khz": [0, 200], "steady_db": [3, -5], "tropo_db": [1, -5]}

@@ -15,7 +15,7 @@ import pytest
 from fmjax.clustering import rank_interferers
 from fmjax.results.ranking_files import write_ranking
 from fmjax.results.result import RUN_FILES
-from fmjax.scenario.plans import read_plan
+from fmjax.runs.plans import read_plan
 from fmjax.scenario.writing import write_scenario
 from fmjax.solvers.base import Milestone, Solution
 from fmjax.tables.csv_text import unescape_formula
@@ -93,7 +93,7 @@ def test_awkward_ids_and_exact_cuts_survive_the_round_trip(awkward_run, tmp_path
     problem = result.problem
     replace(result, reduction_db=problem.deepest_db / 7).write(tmp_path)
     read_db = read_plan(tmp_path / name, problem.scenario, problem.deepest_db)
-    np.testing.assert_allclose(read_db, problem.deepest_db / 7, rtol=1e-14 if name == "plan.xlsx" else 0)
+    np.testing.assert_allclose(read_db.reduction_db, problem.deepest_db / 7, rtol=1e-14 if name == "plan.xlsx" else 0)
 
 
 def test_no_csv_cell_is_a_formula(awkward_run, awkward_texts):
@@ -113,7 +113,7 @@ def test_the_workbook_holds_the_tables_and_no_formula(awkward_run):
         table = getattr(result, sheet.title)
         cells = table.astype(object).where(table.notna() & (table != "").fillna(False), None)
         assert list(sheet.values) == [tuple(table.columns), *cells.itertuples(index=False, name=None)]
-        assert {cell.data_type for row in sheet for cell in row} <= {"s", "n"}
+        assert {cell.data_type for row in sheet for cell in row} <= {"s", "n", "b"}
 
 
 def test_geojson_holds_every_row_in_longitude_latitude_order(awkward_run):

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from fmjax import memory
 from fmjax.errors import InputError
+from fmjax.runs.plans import read_plan
 from fmjax.scenario import size_limits
 from fmjax.scenario.fields import batches_of, read_fields
 from fmjax.scenario.fingerprint import fingerprint
-from fmjax.scenario.plans import read_plan
 from fmjax.scenario.reading import read_scenario
 from fmjax.scenario.writing import write_scenario, write_scenario_stream
 from fmjax.tables import file_limits
@@ -194,7 +194,13 @@ def test_a_plan_from_a_file_or_a_run_folder(folder):
     (folder / "plan.csv").write_text("ID;Cut (dB)\nNA;6,5\n007;0,25\nN1;0\n")
     notes = []
     for path in (folder / "plan.csv", folder):
-        assert read_plan(path, read_scenario(folder), DEEPEST_DB, notes=notes).tolist() == [0.25, 0, 6.5, 0]
+        plan = read_plan(path, read_scenario(folder), DEEPEST_DB, notes=notes)
+        assert plan.reduction_db.tolist() == [
+            0.25,
+            0,
+            6.5,
+            0,
+        ]
     assert any("decimal" in note for note in notes)
 
 
@@ -227,7 +233,7 @@ def test_awkward_ids_come_back_from_a_plan_and_are_no_formulas(folder):
     pd.read_csv(folder / "plan.csv").to_excel(folder / "converted.xlsx", index=False, **as_text)
     for name in ("plan.csv", "plan.xlsx", "converted.xlsx"):
         cuts = read_plan(folder / name, replace(scenario, transmitters=transmitters), np.full(4, 40))
-        assert cuts.tolist() == [1, 2, 3, 4]
+        assert cuts.reduction_db.tolist() == [1, 2, 3, 4]
 
 
 def test_harmless_cells_are_written_unchanged(tmp_path):

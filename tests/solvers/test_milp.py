@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fmjax import CoverageObjective, Gradient, Limits, Milp, PaperObjective, Problem, Uniform
-from fmjax.model.settings import power_factor
+from fmjax.model.plan import power_factor
 from fmjax.solvers.base import run_solver
 from fmjax.solvers.milp.shortfalls import least_shortfall, with_any_server, with_fixed_servers
 

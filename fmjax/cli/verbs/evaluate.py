@@ -21,7 +21,7 @@ from fmjax.clustering import DEFAULT_TOP_K
 from fmjax.model.objectives import Objective
 from fmjax.model.settings import Limits
 from fmjax.presets import OBJECTIVES
-from fmjax.runs.inputs import load_plan
+from fmjax.runs.plans import load_plan
 
 PATH_KEYS = ("scenario", "plan")
 CHOICES = {"objective": OBJECTIVES}
@@ -41,8 +41,8 @@ def run(config: Config, job: Job) -> None:
     study.report = config.report
     study.sources["plan"] = config.plan
     notes: list[str] = []
-    reduction_db = load_plan(config.plan, study.problem, notes, config.tables)
+    plan = load_plan(config.plan, study.problem, notes, config.tables)
     note(*notes)
     with watching(study):
-        result = study.evaluate(config.objective, reduction_db, config.top_k)
+        result = study.evaluate(config.objective, plan, config.top_k)
     print_outcome(result.summary, config.out)

@@ -36,7 +36,7 @@ from fmjax.cli.verbs.study import StudyConfig, read_study, watching
 from fmjax.model.objectives import Objective
 from fmjax.model.settings import Limits
 from fmjax.presets import OBJECTIVES, SOLVERS
-from fmjax.runs.inputs import load_start
+from fmjax.runs.plans import load_start
 from fmjax.solvers.base import Solver
 
 PATH_KEYS = ("scenario", "start")
@@ -64,8 +64,8 @@ def run(config: Config, job: Job) -> None:
     study.report = config.report
     study.sources |= {"start": config.start, "lock": list(config.lock)}
     notes: list[str] = []
-    start_db = load_start(config.start, study.problem, notes, config.tables)
+    start = load_start(config.start, study.problem, notes, config.tables, config.objective.counts_people)
     note(*notes)
     with watching(study):
-        result = study.solve(config.solver, config.objective, config.seed, start_db)
+        result = study.solve(config.solver, config.objective, config.seed, start)
     print_outcome(result.summary, config.out)

@@ -14,9 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float64, Int32
 
-from fmjax.model.objectives import Objective
+from fmjax.model.objectives import CoverageObjective, PaperObjective
+from fmjax.model.plan import power_factor
 from fmjax.model.problem import Problem
-from fmjax.model.settings import power_factor
 from fmjax.solvers.annealing.kernels import (
     TileValues,
     add_at,
@@ -119,7 +119,7 @@ class Landscape(eqx.Module):
         return sums @ jnp.asarray(np.arange(bins)[:, None] - _SPARE_BINS > np.arange(levels), jnp.float64)
 
 
-def shared_fields(problem: Problem, objective: Objective, tiling: Tiling) -> dict[str, Any]:
+def shared_fields(problem: Problem, objective: CoverageObjective | PaperObjective, tiling: Tiling) -> dict[str, Any]:
     """The fields of a landscape that both objectives fill in the same way."""
     levels_db = problem.limits.levels_db
     deepest = np.zeros(len(tiling.transmitter_band), np.int64)

@@ -10,8 +10,9 @@ from jaxtyping import Array, Bool, Float64, Int32
 
 from fmjax.model.channels import Channel, map_on_threads
 from fmjax.model.objectives import PaperObjective
+from fmjax.model.plan import power_factor
 from fmjax.model.problem import Problem
-from fmjax.model.settings import TIE, power_factor
+from fmjax.model.settings import TIE
 from fmjax.solvers.annealing.kernels import (
     TileValues,
     add_at,

@@ -9,8 +9,8 @@ from jaxtyping import Bool, Int64
 from fmjax.model.channels import Channel
 from fmjax.model.inequalities import InequalityBlock, build_inequalities
 from fmjax.model.objectives import CoverageObjective, Objective, PaperObjective
+from fmjax.model.plan import power_factor
 from fmjax.model.problem import Problem
-from fmjax.model.settings import power_factor
 from fmjax.solvers.milp.formulation import Formulation
 from fmjax.solvers.milp.shortfalls import least_shortfall, with_any_server, with_fixed_servers
 

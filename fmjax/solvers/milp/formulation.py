@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float64, Int64
 
 from fmjax.model.inequalities import NO_SERVER, InequalityBlock
-from fmjax.model.settings import power_factor
+from fmjax.model.plan import power_factor
 from fmjax.solvers.milp.program import ABSENT, Program, ProgramBuilder
 
 # A short menu gets every conflict. On a longer one they would swamp the LP, so only a row's strongest interferers do.

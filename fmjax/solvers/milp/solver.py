@@ -176,7 +176,7 @@ class _Search:
         level = -np.sort(-choices)
         repeated = np.diff(level, prepend=-1) == 0
         level = -np.sort(-np.where(repeated, level[:, -1:], level))
-        cost = self.task.objective.cut_cost(self.levels_db)[level] * charged[:, None]
+        cost = self.task.objective.cut_cost(self.levels_db)[level] * charged[:, None]  # type: ignore[attr-defined]
         return Formulation(Menu(level, cost, current), self.levels_db)
 
     def _budget(self, seconds: float) -> Budget:

@@ -1,0 +1,65 @@
+"""What each home station keeps of its service area and of its audience."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float64
+
+from fmjax.model.channels import Channel
+from fmjax.model.plan import Plan
+from fmjax.model.problem import Problem
+from fmjax.model.settings import TIE
+
+Shares = Float64[np.ndarray, "servers pairs"]
+
+
+class Kept(NamedTuple):
+    """Shares from 0 to 1. They are 1 for a foreign station, and where there is nothing to lose."""
+
+    area: Float64[np.ndarray, " transmitters"]  # still reached, of the pixels reached today
+    audience: Float64[np.ndarray, " transmitters"]  # still covered, of the pixels covered today
+    kept: Float64[np.ndarray, " transmitters"]  # the smaller; of a changed station, only what the study sees
+
+
+def kept_under(problem: Problem, plan: Plan, by_people: bool = False) -> Kept:
+    """The shares that the guarantee is about."""
+    reception, power = problem.reception(plan), plan.power
+    area, audience = np.ones((2, problem.transmitter_count))
+    covering = np.where(reception.covered, reception.pair_server, -1)
+    for index, (channel, (_, pairs)) in enumerate(zip(problem.channels, problem.channel_rows, strict=True)):
+        stations = channel.transmitters[channel.servers]
+        at_pairs = problem.on_links(power, index, among=channel.servers).at_pairs
+        reached = channel.server_wanted * at_pairs * TIE >= reception.min_power
+        still = reached, covering[pairs] == stations[:, None]
+        for kept, shares, held in zip((area, audience), stakes(problem, index, by_people), still, strict=True):
+            kept[stations] = (1 - (shares * ~held).sum(axis=1)).round(12) + 0.0
+    return Kept(area, audience, np.minimum(area, audience) * np.where(plan.changed, visible_share(problem), 1))
+
+
+def stakes(problem: Problem, index: int, by_people: bool) -> tuple[Shares, Shares]:
+    """What each home pair of a channel is to each of its stations: a share of its service area, and of its audience."""
+    channel, (_, pairs), today = problem.channels[index], problem.channel_rows[index], problem.today
+    weight, pixels = np.ones(len(channel.pair_pixel)), problem.scenario.pixels
+    if by_people and "population" in pixels:
+        weight = pixels["population"].to_numpy(float)[channel.pair_pixel]
+    serves = today.covered[pairs] & (today.pair_server[pairs] == channel.transmitters[channel.servers, None])
+    return _shares(_service_areas(problem, channel), weight), _shares(serves, weight)
+
+
+def visible_share(problem: Problem) -> Float64[np.ndarray, " transmitters"]:
+    """The most that a changed station can be said to keep: its `seen_share`, or 0 if it reaches no home pixel."""
+    has_area = np.zeros(problem.transmitter_count, bool)
+    for channel in problem.channels:
+        has_area[channel.transmitters[channel.servers]] = _service_areas(problem, channel).any(axis=1)
+    return problem.scenario.seen_share * has_area
+
+
+def _service_areas(problem: Problem, channel: Channel) -> Bool[np.ndarray, "servers pairs"]:
+    return channel.server_wanted * TIE >= problem.protection.min_power
+
+
+def _shares(members: Bool[np.ndarray, "servers pairs"], weight: Float64[np.ndarray, " pairs"]) -> Shares:
+    weighted = members * weight
+    weighted = np.where(weighted.any(axis=1, keepdims=True), weighted, members)  # a set without people counts pixels
+    total = weighted.sum(axis=1, keepdims=True)
+    return weighted / np.where(total > 0, total, 1)
