@@ -2,9 +2,8 @@
 
 import argparse
 
-import yaml
-
 from fmjax.cli.composing import composing
+from fmjax.cli.inspecting import print_config, print_info
 from fmjax.cli.jobs import command_line, key_of, out_folder, run_job
 from fmjax.cli.quoting import quote_override
 from fmjax.cli.verbs import Job, load_verb
@@ -15,17 +14,20 @@ def dispatch(verb: str, options: argparse.Namespace) -> int:
     """Run the command and return its exit status."""
     as_typed = _with_out_for_hydra_dirs(options.overrides)
     overrides = [quote_override(each, load_verb(verb), options.multirun) for each in as_typed]
-    with composing(verb, options.config_dir) as composer:
+    with composing(verb, options.config_dir, options.config_name) as composer:
         if options.cfg:
-            values = composer.values(overrides, complete=False)
-            print(yaml.safe_dump(values, sort_keys=False, allow_unicode=True), end="")
+            print_config(composer, overrides, options)
+            return 0
+        if options.info:
+            print_info(composer, overrides, options.info)
             return 0
         if options.multirun:
             from fmjax.cli.sweep import run_sweep  # a single run need not import the launchers
 
             return run_sweep(composer, overrides, as_typed)
         values = composer.values(overrides)
-        if "experiment" in map(key_of, overrides) and composer.config(overrides, with_hydra=True).hydra.sweeper.params:
+        may_sweep = options.config_name or "experiment" in map(key_of, overrides)
+        if may_sweep and composer.config(overrides, with_hydra=True).hydra.sweeper.params:
             raise InputError("This experiment is a sweep: add -m.")
     values["out"] = out_folder(verb, values["out"])
     run_job(verb, values, Job(command_line(verb, composer.flags, as_typed, values["out"])))

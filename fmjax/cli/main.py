@@ -15,6 +15,14 @@ verbs:
 {verbs}
 
 `fmjax solve` solves a built-in border. `fmjax VERB --help` lists a verb's keys."""
+_DEFAULT_WORDS = {"-c": "job", "--cfg": "job", "-i": "all", "--info": "all"}
+_INSTEAD = {
+    "--hydra-help": "--help lists the flags, and --cfg hydra prints Hydra's settings",
+    "--experimental-rerun": "run the `command` in summary.json, which resumes or repeats the run",
+    "--shell-completion": "--cfg lists the keys",
+    "-sc": "--cfg lists the keys",
+    "--version": "run `fmjax --version`",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -51,9 +59,33 @@ def _parse(arguments: list[str]) -> tuple[str, argparse.Namespace]:
     parser = argparse.ArgumentParser(f"fmjax {verb}", usage, verb_help(verb), formatter_class=plain, allow_abbrev=False)
     parser.add_argument("overrides", nargs="*", help=argparse.SUPPRESS)
     parser.add_argument("-m", "--multirun", action="store_true", help="sweep over key=a,b,c; job n writes to out/n")
-    parser.add_argument("-c", "--cfg", nargs="?", const="job", choices=["job"], help="print every setting, and stop")
-    parser.add_argument("-cd", "--config-dir", metavar="DIR", help="a folder of your own presets, laid out as conf/")
-    return verb, parser.parse_intermixed_args(arguments[1:])
+    _add_hydra_flags(parser)
+    rest = arguments[1:]
+    # argparse would take a key=value for the word that may follow these flags.
+    rest = [
+        f"{flag}={_DEFAULT_WORDS[flag]}" if flag in _DEFAULT_WORDS and "=" in following else flag
+        for flag, following in zip(rest, [*rest[1:], ""], strict=False)
+    ]
+    for flag in rest:
+        if instead := _INSTEAD.get(flag.partition("=")[0]):
+            parser.error(f"{flag} is not supported: {instead}.")
+    options = parser.parse_intermixed_args(rest)
+    if (options.resolve or options.package) and not options.cfg:
+        parser.error("--resolve and --package shape what --cfg prints: add --cfg.")
+    return verb, options
+
+
+def _add_hydra_flags(parser: argparse.ArgumentParser) -> None:
+    add, topics = parser.add_argument, ["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"]
+    add("-r", "--run", action="store_true", help=argparse.SUPPRESS)
+    add("-c", "--cfg", nargs="?", const="job", choices=["job", "hydra", "all"], help="print every setting, and stop")
+    add("-p", "--package", metavar="GROUP", help="with --cfg, print only this group")
+    add("--resolve", action="store_true", help="with --cfg, fill in ${...} in Hydra's settings too")
+    add(
+        "-i", "--info", nargs="?", const="all", choices=topics, metavar="TOPIC", help="print the presets used, and stop"
+    )
+    add("-cd", "--config-dir", "-cp", "--config-path", metavar="DIR", help="your own presets, laid out as conf/")
+    add("-cn", "--config-name", metavar="NAME", help="start from NAME.yaml in that folder")
 
 
 def _version() -> str:

@@ -94,7 +94,9 @@ def _compose_jobs(composer: Composer, choices: list[list[str]]) -> tuple[Path, l
         folder = str(out / str(number))
         command = command_line(composer.verb, composer.flags, shown, folder)
         job_values = values.get(number, {}) | {"out": folder}
-        jobs.append(SweepJob(number, composer.verb, job_values, label, command, str(out / "logs")))
+        jobs.append(
+            SweepJob(number, composer.verb, job_values, label, command, str(out / "logs"), composer.import_folders)
+        )
     return out, jobs, refused
 
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 import traceback
+from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any
 from fmjax.cli.failures import FAULT, Failure, explain
 from fmjax.cli.jobs import run_job
 from fmjax.cli.signals import stopping_at_once
+from fmjax.cli.targets import allow_imports_from
 from fmjax.cli.verbs import Job
 from fmjax.runs.durable import read_json, write_json
 
@@ -29,6 +31,7 @@ class SweepJob:
     label: str  # the settings that tell it from the other jobs
     command: str
     logs: str
+    import_folders: Sequence[str] = ()  # where the user's own classes are
 
     @property
     def log(self) -> Path:
@@ -51,6 +54,7 @@ class SweepJob:
     def run_here(self, shares_machine: bool = False) -> None:
         """Run in this process. Only a signal gets past it."""
         began = time.perf_counter()
+        allow_imports_from(self.import_folders)
         log = self.log.open("a", buffering=1, encoding="utf-8", errors="backslashreplace")
         with log, redirect_stdout(log), redirect_stderr(log):
             print(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {self.command}")

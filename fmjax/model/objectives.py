@@ -15,6 +15,7 @@ from jaxtyping import Array, Float, Float64
 
 from fmjax.errors import InputError, check_choice, check_range
 from fmjax.model.matrices import Matrices, build_matrices, relative_population
+from fmjax.model.naming import NAMED_AFTER_THE_CLASS
 from fmjax.model.plan import Plan, PlanLike, power_factor
 from fmjax.model.problem import Problem
 from fmjax.model.settings import TIE
@@ -27,7 +28,7 @@ _EXACT_MATRICES: weakref.WeakKeyDictionary[Problem, Matrices] = weakref.WeakKeyD
 class Objective(eqx.Module):
     """A cost of a plan. A subclass needs only `__call__`, and its fields are its keys."""
 
-    name: ClassVar[str]
+    name: ClassVar[str] = NAMED_AFTER_THE_CLASS
 
     @abc.abstractmethod
     def __call__(self, matrices: Matrices, reduction_db: DevicePlan) -> Float[Array, ""]:

@@ -18,6 +18,7 @@ from fmjax.clustering import DEFAULT_TOP_K
 from fmjax.errors import InputError, check_range
 from fmjax.model.compliance import breaches, checked, eased
 from fmjax.model.leeway import Leeway, build_leeway
+from fmjax.model.naming import NAMED_AFTER_THE_CLASS
 from fmjax.model.objectives import Objective, PaperObjective
 from fmjax.model.plan import Plan, PlanLike, hold_plan
 from fmjax.model.problem import Problem
@@ -129,7 +130,7 @@ class Solution:
 class Solver(eqx.Module):
     """Frozen settings with a search. `top_k` also sets the ranking that every run reports."""
 
-    name: ClassVar[str]
+    name: ClassVar[str] = NAMED_AFTER_THE_CLASS
     # Which of keep_share, budget, sectors and switch_off the search heeds. A run that sets another is refused.
     handles: ClassVar[tuple[str, ...]] = ()
     top_k: int = DEFAULT_TOP_K
