@@ -138,6 +138,8 @@ class Composer:
         if (preset := re.match(r"In '(.+?)': ", str(error))) and isinstance(error.__context__, OmegaConfBaseException):
             fault = error.__context__
             return f"The preset {preset[1]}, at {fault.full_key}: {_first_line(fault)}. Mend or delete that key."
+        if isinstance(error, yaml.MarkedYAMLError) and (mark := error.problem_mark):
+            return f"{mark.name}, line {mark.line + 1}: this is not YAML ({error.problem}). Mend that line."
         cause = f": {_first_line(error.__cause__)}" if error.__cause__ else ""
         return f"{_first_line(error)}{cause}. See `fmjax {self.verb} --help`."
 

@@ -1,6 +1,7 @@
 """Hydra's launchers, used only to start jobs that are already composed."""
 
 import logging
+import os
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -56,7 +57,7 @@ def launch(config: DictConfig, jobs: Sequence[SweepJob], logs: Path) -> None:
         hydra.overrides.hydra = [f"hydra.sweep.dir={quoted(hydra.sweep.dir)}", "hydra.sweep.subdir=.", *quiet]
     logging.getLogger("submitit").setLevel(logging.ERROR)
     context = HydraContext(GlobalHydra.instance().config_loader(), Callbacks(config))
-    task = partial(_run_numbered, tuple(jobs), hydra.runtime.choices["hydra/launcher"] != "basic")
+    task = partial(_run_numbered, tuple(jobs), Path.cwd(), hydra.runtime.choices["hydra/launcher"] != "basic")
     launcher = Plugins.instance().instantiate_launcher(context, task, config)
     batch = hydra.sweeper.max_batch_size or len(jobs)
     for first in range(0, len(jobs), batch):
@@ -64,9 +65,10 @@ def launch(config: DictConfig, jobs: Sequence[SweepJob], logs: Path) -> None:
             returned.return_value  # noqa: B018 - raises what kept a job from even recording its failure
 
 
-def _run_numbered(jobs: Sequence[SweepJob], apart: bool, _: DictConfig) -> None:
+def _run_numbered(jobs: Sequence[SweepJob], cwd: Path, apart: bool, _: DictConfig) -> None:
     job = jobs[HydraConfig.get().job.num]
     if apart:
+        os.chdir(cwd)  # joblib may reuse a worker that an earlier sweep started elsewhere
         job.run_apart()
     else:
         job.run_here()

@@ -143,6 +143,7 @@ def test_a_bad_key_or_target_is_refused(mine, keys, told):
         ("mine.py", "", "Rename one"),
         ("presets/solver/mine.yaml", "_target_: mine.RandomSearch\ntrys: 3", "trys"),
         ("presets/solver/mine.yaml", "_target_: mine.RandomSearch\ntries: few", "few"),
+        ("presets/solver/mine.yaml", "tries: [3", "mine.yaml, line"),
         ("presets/solver/mine.yaml", "tries: 3", "_target_: module.Class"),
     ],
 )
