@@ -42,6 +42,7 @@ class Source:
     most_rows: int
     batches: Generator[Cells, None, None]
     delimiter: str | None = None  # None for a workbook or a Parquet file
+    gap_hint: str = ""  # how text may have come to be empty, if not in the table as it was written
 
 
 def cell_text(value: Any) -> str:

@@ -11,6 +11,8 @@ from fmjax.tables.headers import match_headings
 from fmjax.tables.options import TableOptions
 from fmjax.tables.origin import Origin
 
+_GAP_HINT = "pandas reads NA, which is Namibia, as a gap: give read_csv dtype=str, keep_default_na=False."
+
 
 def frame_origin(schema: Schema) -> Origin:
     """What messages call a table that has no file."""
@@ -25,7 +27,7 @@ def open_frame(frame: pd.DataFrame, origin: Origin, schema: Schema, options: Tab
     arrays = [_cells(frame.iloc[:, heading.position], heading.column) for heading in headings]
     parts = (slice(first, first + BATCH_ROWS) for first in range(0, len(frame), BATCH_ROWS))
     batches = (Cells(range(len(frame))[part], [array[part] for array in arrays]) for part in parts)
-    return Source(headings, len(frame), batches)
+    return Source(headings, len(frame), batches, gap_hint=_GAP_HINT)
 
 
 def _cells(values: pd.Series, column: Column) -> pa.Array:

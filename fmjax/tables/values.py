@@ -85,7 +85,8 @@ def parse_texts(cells: ColumnCells) -> pa.DictionaryArray:
         texts = pa.array([unescape_formula(text) for text in texts.to_pylist()])
     empty = pc.equal(texts, "").to_numpy(zero_copy_only=False)
     if empty.any() and not cells.heading.column.may_be_empty:
-        cells.refuse(empty[array.indices.to_numpy()], "is empty. Fill it in, or delete the row.")
+        problem = f"is empty. Fill it in, or delete the row. {cells.source.gap_hint}"
+        cells.refuse(empty[array.indices.to_numpy()], problem.strip())
     return pa.DictionaryArray.from_arrays(array.indices, texts, safe=False)
 
 

@@ -81,7 +81,7 @@ def test_shuffled_tables_give_the_same_figures(scenario, tables):
         ("transmitters", lambda table: table.assign(id="T0"), "row 1: id 'T0' is a duplicate of row 0"),
         ("transmitters", lambda table: table[1:], "fields, row 0: transmitter 'T0' is unknown"),
         ("pixels", lambda table: table.drop(columns="country"), "country is missing"),
-        ("pixels", lambda table: table.assign(country=np.nan), "country is empty"),
+        ("pixels", lambda table: table.assign(country=np.nan), "country is empty.*keep_default_na"),
         ("pixels", lambda table: table[:0], "no rows"),
         ("pixels", lambda table: table.to_dict(), "give a pandas DataFrame"),
         ("fields", lambda table: pd.concat([table, table[:1]]), "duplicate of row 0"),
