@@ -7,7 +7,6 @@ from fmjax.cli.inspecting import print_config, print_info
 from fmjax.cli.jobs import command_line, key_of, out_folder, run_job
 from fmjax.cli.quoting import quote_override
 from fmjax.cli.verbs import Job, load_verb
-from fmjax.errors import InputError
 
 
 def dispatch(verb: str, options: argparse.Namespace) -> int:
@@ -21,14 +20,13 @@ def dispatch(verb: str, options: argparse.Namespace) -> int:
         if options.info:
             print_info(composer, overrides, options.info)
             return 0
-        if options.multirun:
-            from fmjax.cli.sweep import run_sweep  # a single run need not import the launchers
+        if options.multirun or options.config_name or "experiment" in map(key_of, overrides):
+            from fmjax.cli.sweep import preset_sweeps, run_sweep  # a plain run need not import the launchers
 
-            return run_sweep(composer, overrides, as_typed)
+            swept = [quote_override(each, load_verb(verb), sweep=True) for each in as_typed]
+            if options.multirun or preset_sweeps(composer, swept):
+                return run_sweep(composer, swept, as_typed)
         values = composer.values(overrides)
-        may_sweep = options.config_name or "experiment" in map(key_of, overrides)
-        if may_sweep and composer.config(overrides, with_hydra=True).hydra.sweeper.params:
-            raise InputError("This experiment is a sweep: add -m.")
     values["out"] = out_folder(verb, values["out"])
     run_job(verb, values, Job(command_line(verb, composer.flags, as_typed, values["out"])))
     return 0

@@ -1,121 +1,121 @@
 """A comparison as one offline page."""
 
-from typing import Any, Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
-from fmjax.report.pages import chart_text, render_page, table_data
+from fmjax.report.comparison_charts import comparison_charts
+from fmjax.report.offers import asked_of, offer_figures, percent_kept
+from fmjax.report.pages import render_page, table_data
 
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#000000")  # Okabe and Ito's
-_DASHES = ("solid", "dash", "dot", "dashdot")
-_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x")
-_MOST_IN_LEGEND = 14
-_HEADERS = {
-    "run": "Run",
-    "variant": "Settings",
-    "runs": "Runs",
+_MOST_STATIONS, _MOST_OFFER_COLUMNS = 100, 20
+_FIGURES = {
+    "stations_reduced": "Stations changed",
+    "switched_off": "Of which off",
+    "change_cost": "Cost",
+    "recovered": "Points recovered",
+    "residents_gaining": "People who gain",
+    "least_kept": "Worst-off keeps, %",
+    "lost": "Lost at home",
+    "residents_losing": "People who lose",
+    "gain": "Gain",
+}
+_OF_RUNS = {
+    "run": "Folder",
     "objective_after": "Objective",
     "objective_bound": "Bound",
     "gain": "Gain",
     "protected": "Protected abroad",
     "covered": "Covered at home",
     "lost": "Lost at home",
-    "stations_reduced": "Stations cut",
+    "stations_reduced": "Stations changed",
     "seconds": "Seconds",
     "compile_seconds": "Of which compiling",
     "device": "Device",
 }
+_OF_PRICES = {
+    "name": "Offer",
+    "change": "Its limit, against the looser one",
+    "points": "Points",
+    "people": "People",
+    "gain": "Gain",
+    "stations_spared": "Stations",
+    "pairs_spared": "Home pairs",
+}
 
 
-class Comparison(Protocol):
-    """The tables that the page is drawn from."""
+def comparison_page(tables: Mapping[str, pd.DataFrame], differing: Sequence[str], warnings: Sequence[str]) -> str:
+    """The HTML of `comparison.html`. `differing` names the columns of `runs` that are settings.
 
-    @property
-    def runs(self) -> tuple[Any, ...]: ...
-    @property
-    def table(self) -> pd.DataFrame: ...
-    @property
-    def settings(self) -> pd.DataFrame: ...
-    @property
-    def over_seeds(self) -> pd.DataFrame: ...
-    @property
-    def labels(self) -> list[str]: ...
-    @property
-    def warnings(self) -> list[str]: ...
-
-
-def comparison_page(comparison: Comparison) -> str:
-    """The HTML of `comparison.html`."""
-    table, comparable = comparison.table, len({str(run.basis) for run in comparison.runs}) == 1
-    shown = [key for key in table if key in _HEADERS or key in comparison.settings]
-    spread = {f"{key}_mean": header for key, header in _HEADERS.items()} | {f"{key}_std": "±" for key in _HEADERS}
-    over_seeds = comparison.over_seeds.dropna(axis="columns", how="all")
-    charts = {"tradeoff": _tradeoff_chart(comparison)}
-    if (progress := _progress_chart(comparison, comparable))["data"]:
-        charts["progress"] = progress
+    The tables are those of the CSV files, and `history`, whose `run` is a row of `runs`. Each of `runs` also has its
+    row of `offers` as `offer`, and a `basis` that it shares with those whose gain means the same. Each of `offers` has
+    a `series`, which it shares with those that differ only in their budget.
+    """
+    runs, offers, prices, stations = (tables[name] for name in ("runs", "offers", "prices", "stations"))
+    shown = ["name", *(key for key in runs if key in _OF_RUNS or key in differing)]
+    drawn = {
+        "offers": _offers(offers),
+        "prices": _prices(prices) if len(prices) else None,
+        "stations": _stations(stations, runs["name"]) if stations["offer"].nunique() > 1 else None,
+        "seeds": _spread(offers) if len(offers) < len(runs) else None,
+        "runs": table_data(runs[shown], _OF_RUNS | {"name": "Run"}, file="comparison.csv"),
+    }
     return render_page(
         "comparison.html",
-        title=f"Comparison of {len(table):,} run{'s' * (len(table) > 1)}",
-        tables={
-            "runs": table_data(table[shown], _HEADERS, file="comparison.csv"),
-            "seeds": table_data(over_seeds, _HEADERS | spread, file="comparison_over_seeds.csv"),
-        },
-        charts=charts,
-        warnings=comparison.warnings,
-        differing=list(comparison.settings),
-        comparable=comparable,
+        title=f"Comparison of {len(runs):,} run{'s' * (len(runs) > 1)}",
+        tables={name: table for name, table in drawn.items() if table},
+        charts=comparison_charts(runs, offers, tables["history"]),
+        warnings=warnings,
+        differing=differing,
+        comparable=runs["basis"].nunique() == 1,
+        recoverable=(runs["protected_all_off"] - runs["protected_today"]).max(),
+        ends=[offers.loc[at] for at in dict.fromkeys(_ends(offers))],
+        some_are_older=offers["least_kept_mean"].isna().any(),
+        some_gain_from_a_limit=(prices["gain"] < 0).any(),
+        changed=stations["id"].nunique(),
+        shared=stations["id"][stations["in_every_offer"].astype(bool)].nunique(),
     )
 
 
-def _progress_chart(comparison: Comparison, comparable: bool) -> dict[str, Any]:
-    best_gain = comparison.table["gain"].groupby([str(run.basis) for run in comparison.runs]).transform("max")
-    groups, traces, in_legend = list(dict.fromkeys(comparison.labels)), [], set()
-    for run, label, best in zip(comparison.runs, comparison.labels, best_gain, strict=True):
-        history, group = run.history, groups.index(label)
-        today = run.figures["objective_after"] + run.figures["gain"]
-        if history.empty or not (comparable or best > 0):
-            continue
-        dash = _DASHES[group // len(_COLOURS) % len(_DASHES)]
-        traces.append(
-            {
-                "x": history["seconds"],
-                "y": history["objective"] if comparable else 100 * (today - history["objective"]) / best,
-                "mode": "lines",
-                "line": {"shape": "hv", "color": _COLOURS[group % len(_COLOURS)], "dash": dash},
-                "name": chart_text(label),
-                "legendgroup": str(group),
-                "showlegend": group not in in_legend,
-                "hovertemplate": f"{chart_text(run.label)}<br>%{{y:,.6~g}} after %{{x:.1f}} s",
-            }
-        )
-        in_legend.add(group)
-    y_title = "Best objective (lower is better)" if comparable else "Share of the best comparable gain, %"
-    return {"data": traces, "layout": _layout("Seconds of solving, compiling included", y_title, len(groups))}
+def _ends(offers: pd.DataFrame) -> list[int]:
+    """Of the offers that recover something, the one that asks the fewest stations and the one that recovers most."""
+    useful = offers[offers["recovered_mean"] > 0].sort_values("recovered_mean", ascending=False, kind="stable")
+    return [useful["stations_reduced_mean"].idxmin(), useful.index[0]] if len(useful) else []
 
 
-def _tradeoff_chart(comparison: Comparison) -> dict[str, Any]:
-    groups = comparison.table.groupby(pd.Series(comparison.labels), sort=False)
-    traces = [
-        {
-            "x": runs["lost"],
-            "y": runs["protected"],
-            "mode": "markers",
-            "cliponaxis": False,
-            "marker": {"size": 11, "color": _COLOURS[at % len(_COLOURS)], "symbol": _SYMBOLS[at % len(_SYMBOLS)]},
-            "name": chart_text(label),
-            "text": [chart_text(folder) for folder in runs["run"]],
-            "hovertemplate": "%{text}<br>%{y:,} protected, %{x:,} lost",
-        }
-        for at, (label, runs) in enumerate(groups)
-    ]
-    return {"data": traces, "layout": _layout("Home pairs lost", "Service points protected abroad", len(traces))}
+def _offers(offers: pd.DataFrame) -> dict[str, Any]:
+    means = {figure: offers[f"{figure}_mean"] for figure in offer_figures(offers)}
+    means = {key: percent_kept(mean) if key == "least_kept" else mean.round(1) for key, mean in means.items()}
+    return table_data(offers[["name"]].assign(**means), _FIGURES | {"name": "Offer"})
 
 
-def _layout(x_title: str, y_title: str, groups: int) -> dict[str, Any]:
-    return {
-        "xaxis": {"title": {"text": x_title}, "rangemode": "nonnegative"},
-        "yaxis": {"title": {"text": y_title}},
-        "showlegend": 1 < groups <= _MOST_IN_LEGEND,
-        "hovermode": "closest",
-        "height": 460,
-    }
+def _prices(prices: pd.DataFrame) -> dict[str, Any]:
+    table = prices.assign(change=prices["limit"] + " against " + prices["instead"])[list(_OF_PRICES)]
+    groups = dict.fromkeys(("points", "people", "gain"), "It gives up")
+    groups |= dict.fromkeys(("stations_spared", "pairs_spared"), "It spares")
+    table = table.dropna(axis="columns", how="all").round(1)
+    return table_data(table, _OF_PRICES, groups=groups, file="comparison_prices.csv")
+
+
+def _stations(stations: pd.DataFrame, names: pd.Series) -> dict[str, Any]:
+    offers = names[names.isin(stations["offer"])].tolist()
+    columns = {name: f"asks offer-{at}" for at, name in enumerate(offers)} if len(offers) <= _MOST_OFFER_COLUMNS else {}
+    listed = stations[stations["id"].isin(stations["id"].unique()[:_MOST_STATIONS])]
+    rows = []
+    for _, changes in listed.groupby("id", sort=False):
+        row = changes.iloc[0][["id", "name", "frequency_mhz", "offers"]].to_dict()
+        if columns:
+            row |= {columns[name]: asked_of(change) for name, change in changes.groupby("offer")}
+        rows.append(row if columns else row | {"asks": asked_of(changes)})
+    table = pd.DataFrame(rows, columns=["id", "name", "frequency_mhz", "offers", *(columns.values() or ["asks"])])
+    labels = {"id": "Station", "name": "Name", "frequency_mhz": "MHz", "offers": f"Offers, of {len(offers)}"}
+    labels |= {"asks": "What they ask"} | {key: name for name, key in columns.items()}
+    return table_data(table, labels, file="comparison_stations.csv")
+
+
+def _spread(offers: pd.DataFrame) -> dict[str, Any]:
+    labels = {"name": "Offer", "runs": "Runs"}
+    for key in ("gain", "protected", "covered", "lost", "stations_reduced", "seconds"):
+        labels |= {f"{key}_mean": _OF_RUNS[key], f"{key}_std": "±"}
+    return table_data(offers[list(labels)], labels, file="comparison_over_seeds.csv")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import logging
 import re
 from collections.abc import Iterable, Iterator
@@ -11,12 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, cast
 
 import pandas as pd
-import xxhash
 
 from fmjax.errors import InputError
-from fmjax.results.comparison import COMPARISON_FILES, Comparison, FinishedRun
+from fmjax.results.comparison.finished_run import FinishedRun
+from fmjax.results.comparison.stations import changes_in
+from fmjax.results.comparison.tables import COMPARISON_FILES, Comparison
 from fmjax.runs.durable import local_folder, read_json
-from fmjax.runs.folder import RECORD, SUMMARY, Stamp, open_run
+from fmjax.runs.folder import RECORD, SUMMARY, Stamp, edited_since, open_run
+from fmjax.tables.csv_text import unescape_formula
 
 if TYPE_CHECKING:  # comparing folders needs no JAX
     from fmjax.results.result import Result
@@ -59,9 +60,15 @@ def read_runs(sources: RunSource | Iterable[RunSource]) -> Comparison:
 
 def publish(comparison: Comparison, out: str | Path, overwrite: bool = False) -> None:
     """Write a comparison into a folder, whole or not at all."""
-    stamp = Stamp("compare", {}, {"runs": xxhash.xxh3_64_hexdigest(json.dumps(comparison.table.to_csv()).encode())})
+    stamp = Stamp("compare", {}, {"runs": comparison.identity})
     with open_run(local_folder(out), stamp, overwrite, COMPARISON_FILES) as folder, folder.publishing() as staging:
         comparison.write(staging)
+
+
+def holds_untouched_comparison(folder: Path) -> bool:
+    """Whether replacing the comparison in a folder would lose nothing of the user's."""
+    is_comparison = (read_json(folder / RECORD) or {}).get("verb") == "compare"
+    return is_comparison and not edited_since(folder, COMPARISON_FILES)
 
 
 def _run_in_memory(result: object, position: int) -> FinishedRun:
@@ -70,7 +77,7 @@ def _run_in_memory(result: object, position: int) -> FinishedRun:
     if not isinstance(result, Result):
         raise InputError(f"runs: item {position} is of type {type(result).__name__}. Give Results or folders.")
     history = result.history[["seconds", "objective"]].astype(float)
-    return FinishedRun.of(f"result {position}", result.summary, history)
+    return FinishedRun.of(f"result {position}", result.summary, history, result.plan, result.services)
 
 
 def _read_run(folder: Path) -> FinishedRun | None:
@@ -80,10 +87,33 @@ def _read_run(folder: Path) -> FinishedRun | None:
         history = pd.read_csv(folder / "history.csv", usecols=["seconds", "objective"], dtype=float)
     except (OSError, ValueError):
         history = pd.DataFrame({"seconds": [], "objective": []})
+    plan, services = (_stations_in(folder, name) for name in ("plan.csv", "services.csv"))
     try:
-        return FinishedRun.of(str(folder), summary, history) if summary["format"] == 1 else None
-    except (KeyError, TypeError, AttributeError):
+        plan = plan if _changes_as_many(plan, summary["after"]["stations_reduced"]) else None
+        return FinishedRun.of(str(folder), summary, history, plan, services) if summary["format"] == 1 else None
+    except (KeyError, TypeError, AttributeError, ValueError):
         return None
+
+
+def _stations_in(folder: Path, name: str) -> pd.DataFrame | None:
+    """One of a run's tables of stations, if it is as the run wrote it."""
+    if edited_since(folder, [name]):
+        return None
+    try:
+        cells = pd.read_csv(folder / name, dtype=str, keep_default_na=False).fillna("")
+        table = cells.filter(["id", "name", "sectors_db"]).map(unescape_formula)
+        table = table.join(cells.filter(["frequency_mhz", "reduction_db", "kept"]).astype(float))
+    except (OSError, ValueError):
+        return None
+    return table.join(cells.filter(["off"]) == "true") if {"id", "frequency_mhz"} <= set(table) else None
+
+
+def _changes_as_many(plan: pd.DataFrame | None, stations: int) -> bool:
+    """A folder that `Result.write` filled has no record by which to notice an edit."""
+    try:
+        return plan is not None and len(changes_in(plan)) == stations
+    except (KeyError, TypeError, ValueError):
+        return False
 
 
 def _run_folders(folder: Path) -> Iterator[Path]:

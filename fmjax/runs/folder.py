@@ -81,8 +81,7 @@ class RunFolder:
 
     def edited_files(self) -> list[str]:
         """The results that someone has changed since they were written."""
-        present = (name for name in self._files if (self.path / name).is_file())
-        return [name for name in present if _file_hash(self.path / name) != self._files[name]]
+        return _edited(self.path, self._files)
 
     def checkpoints(self, on_note: Callable[[str], None]) -> CheckpointStore:
         """Where the solver keeps its progress."""
@@ -156,6 +155,16 @@ def open_run(path: Path, stamp: Stamp, overwrite: bool, names: Iterable[str]) ->
     """The run's folder, locked."""
     with locked(path):
         yield RunFolder(path, stamp, overwrite, names)
+
+
+def edited_since(path: Path, names: Iterable[str]) -> list[str]:
+    """Those of these results that someone has changed since the folder's run wrote them."""
+    hashes = (_read_record(path) or {}).get("files", {})
+    return _edited(path, {name: hashes[name] for name in names if name in hashes})
+
+
+def _edited(path: Path, hashes: dict[str, str]) -> list[str]:
+    return [name for name in hashes if (path / name).is_file() and _file_hash(path / name) != hashes[name]]
 
 
 def _read_record(path: Path) -> dict[str, Any] | None:

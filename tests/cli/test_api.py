@@ -100,7 +100,7 @@ def test_a_result_compares_as_its_folder_does(scenario):
     solved, given = fmjax.solve(scenario, solver="uniform", out="run", report=False), fmjax.evaluate(scenario)
     table = fmjax.compare([solved, "run", given], out="comparison")
     assert list(table["run"]) == ["result 0", "run", "result 2"]
-    assert table.iloc[0].drop("run").equals(table.iloc[1].drop("run"))
+    assert table.iloc[0].drop(["run", "name"]).equals(table.iloc[1].drop(["run", "name"]))
     assert table["gain"][0] > table["gain"][2] == 0
     assert "result 0" in Path("comparison/comparison.html").read_text(encoding="utf-8")
     assert len(fmjax.compare(solved)) == 1

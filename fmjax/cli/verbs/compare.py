@@ -1,4 +1,4 @@
-"""Put finished runs side by side, in comparison.csv and comparison.html.
+"""Put finished runs side by side: what each recovers, what each limit costs, and the stations that they share.
 
 keys:
   runs=                   a folder that holds runs, at any depth, or a list: runs=[a,b]
@@ -11,15 +11,29 @@ example:
 
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 
 from fmjax.cli.terminal import print_table
 from fmjax.cli.verbs import Job
+from fmjax.report.offers import asked_of, offer_figures, percent_kept
+from fmjax.results.comparison.tables import PAGE
 from fmjax.runs.comparing import publish, read_runs
 
 PATH_LIST_KEYS = ("runs",)
-_SHOWN = {"gain": "Gain", "protected": "Protected", "covered": "Covered", "lost": "Lost", "seconds": "Seconds"}
+_MOST_PRICES, _MOST_STATIONS = 24, 10
+_HEADERS = {
+    "stations_reduced": "Stations",
+    "switched_off": "Off",
+    "change_cost": "Cost",
+    "recovered": "Points",
+    "residents_gaining": "People",
+    "least_kept": "Worst keeps",
+    "lost": "Lost",
+    "gain": "Gain",
+    "seconds": "Seconds",
+}
 
 
 @dataclass(frozen=True)
@@ -32,16 +46,58 @@ class Config:
 def run(config: Config, job: Job) -> None:
     comparison = read_runs(config.runs)
     publish(comparison, str(config.out), config.overwrite)
-    rows = [
-        (row["variant"], row["runs"], *(_mean_and_spread(row[f"{key}_mean"], row[f"{key}_std"]) for key in _SHOWN))
-        for row in comparison.over_seeds.to_dict("records")
-    ]
-    print_table(("Settings", "Runs", *_SHOWN.values()), rows)
-    print(f"\nResults are in {config.out}", flush=True)
+    _print_offers(comparison.over_seeds)
+    _print_prices(comparison.prices)
+    _print_shared(comparison.stations)
+    print(f"\nResults are in {config.out}: open {Path(str(config.out), PAGE)}", flush=True)
     for warning in comparison.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
 
 
-def _mean_and_spread(mean: float, spread: float) -> str:
-    style = ".3e" if abs(mean) >= 1e10 else ",.1f"
-    return " +- ".join(f"{value:{style}}".removesuffix(".0") for value in (mean, spread) if not pd.isna(value))
+def _print_offers(offers: pd.DataFrame) -> None:
+    columns = {"Offer": offers["name"]} | ({"Runs": offers["runs"]} if offers["runs"].max() > 1 else {})
+    for key in filter(_HEADERS.__contains__, (*offer_figures(offers), "seconds")):
+        means, spreads = offers[f"{key}_mean"], offers[f"{key}_std"]
+        cells = map(_percent, percent_kept(means)) if key == "least_kept" else map(_figure, means, spreads)
+        columns[_HEADERS[key]] = list(cells)
+    print("Stations changed, what that recovers abroad, and what it costs at home:")
+    print_table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _print_prices(prices: pd.DataFrame) -> None:
+    if prices.empty:
+        return
+    shown = prices.head(_MOST_PRICES)
+    columns = {"Offer": shown["name"], "Limit": shown["limit"], "Against": shown["instead"]}
+    columns |= {
+        key.title(): shown[key].map(_figure) for key in ("points", "people", "gain") if shown[key].notna().any()
+    }
+    print("\nThe price of each limit, which is what an offer gives up against the next looser one:")
+    print_table(list(columns), zip(*columns.values(), strict=True), text_columns=3)
+    _print_rest(len(prices) - len(shown))
+
+
+def _print_shared(stations: pd.DataFrame) -> None:
+    if stations["offer"].nunique() < 2:
+        return
+    shared = [changes for _, changes in stations[stations["in_every_offer"]].groupby("id")]
+    print(f"\nStations that every offer changes: {len(shared):,} of the {stations['id'].nunique():,} that any does.")
+    if shared:
+        rows = [(*each.iloc[0][["id", "name"]], asked_of(each)) for each in shared[:_MOST_STATIONS]]
+        print_table(("Station", "Name", "What they ask"), rows, text_columns=3)
+        _print_rest(len(shared) - len(rows))
+
+
+def _print_rest(count: int) -> None:
+    if count:
+        print(f"and {count:,} more.")
+
+
+def _percent(value: float) -> str:
+    return "-" if pd.isna(value) else f"{value:.1f}%"
+
+
+def _figure(mean: float, spread: float | None = None) -> str:
+    style = ".3e" if abs(mean) >= 1e10 else ",.0f" if abs(mean) >= 1000 else ",.1f"
+    known = [value for value in (mean, spread) if not pd.isna(value)]
+    return " +- ".join(f"{value:{style}}".removesuffix(".0") for value in known) or "-"

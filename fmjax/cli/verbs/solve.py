@@ -18,10 +18,12 @@ keys, with their defaults:
   overwrite=false         true replaces another run in out
   device=auto             or cpu, gpu
   compile_cache=true      false compiles afresh, for cold timings
+  compare=false           true ends a sweep with its comparison, in out/comparison
   tables.*                how to read tables that leave it open, such as tables.encoding=cp1250
 
 examples:
   fmjax solve scenario=border out=run
+  fmjax solve experiment=offers scenario=border out=offers
   fmjax solve solver=gradient --cfg
   fmjax solve -m scenario=border solver.top_k=3,30 seed=0,1,2 out=sweep
 """
@@ -55,6 +57,7 @@ class Config(StudyConfig):
     report: bool = True
     device: str = "auto"
     compile_cache: bool = True
+    compare: bool = False  # read by the sweep, once its jobs have ended
 
 
 def run(config: Config, job: Job) -> None:
