@@ -1,4 +1,5 @@
-# Meant to be ITU-R BS.412-9 (mono, 75 kHz deviation, rural), but not checked against its text.
+# ITU-R BS.412-9 (mono, 75 kHz deviation, rural), confirmed only second-hand: one other planning program has every ratio.
+# The Recommendation's own table could not be read. Change a ratio, and reports call the table your own.
 offsets_khz: [0, 25, 50, 75, 100, 125, 150, 175, 200, 225, 250, 275, 300, 325, 350, 375, 400]
 steady_db: [36, 31, 24, 16, 12, 9.5, 8, 7, 6, 4.5, 2, -2, -7, -11.5, -15, -17.5, -20]
 tropo_db: [28, 27, 22, 16, 12, 9.5, 8, 7, 6, 4.5, 2, -2, -7, -11.5, -15, -17.5, -20]

@@ -1,49 +1,62 @@
-"""The table that ends a run: what is won abroad, and what is won and lost at home."""
+"""What ends a run: the guarantee, and a table of what is won abroad and what is won and lost at home."""
 
 from typing import Any
 
-from fmjax.cli.terminal import print_table
+from fmjax.cli.terminal import print_lines, print_table
+from fmjax.report import verdict
+
+_ROWS = (
+    ("Protected abroad", "protected"),
+    ("  people with a service", "residents_protected"),
+    ("  people who gain one", "residents_gaining"),
+    ("  person-services", "protected_people"),
+    ("Covered at home", "covered"),
+    ("  people with a service", "residents_covered"),
+    ("  person-services", "covered_people"),
+    ("Lost at home", "lost"),
+    ("  people who lose a service", "residents_losing"),
+    ("  people who lose their last", "residents_losing_all"),
+    ("  person-services", "lost_people"),
+    ("Stations changed", "stations_reduced"),
+)
+_ROWS_IF_ANY = (("  by sector", "antennas"), ("  switched off", "switched_off"))
 
 
 def print_outcome(summary: dict[str, Any], out: str | None) -> None:
-    """Print a run's summary as a short table, with what the user should know beside it."""
-    before, after, bounds, objective = (summary[key] for key in ("before", "after", "bounds", "objective"))
-    rows = []
-    for label, key in (("Protected abroad", "protected"), ("Covered at home", "covered"), ("Lost at home", "lost")):
-        rows.append(_row(label, before[key], after[key]))
-        if (people := f"{key}_people") in after:
-            rows.append(_row("  in people", round(before[people]), round(after[people])))
-    rows.append(_row("Stations cut", before["stations_reduced"], after["stations_reduced"]))
+    """Print a run's summary, which may be an earlier release's, with what the user should know beside it."""
+    before, after, objective = (summary[key] for key in ("before", "after", "objective"))
+    shown = [*(row for row in _ROWS if row[1] in after), *(row for row in _ROWS_IF_ANY if after.get(row[1]))]
+    rows = [_row(label, round(before[key]), round(after[key])) for label, key in shown]
     rows.append(_row(f"Objective ({objective['name']})", objective["before"], objective["after"]))
+    if opening := [*verdict.guarantee(summary), *(f"Warning: {alarm}" for alarm in verdict.alarms(summary))]:
+        print_lines("", *opening)
     print()
     print_table(("", "Today", "Plan", "Change"), rows)
-    print()
-    print(
-        f"Of {bounds['service_points']:,} service points abroad, the limits allow {bounds['protected_reachable']:,} "
-        f"to be protected, and switching off {bounds['protected_all_off']:,}."
-    )
-    for remark in _remarks(summary):
-        print(remark)
-    print(f"Results are in {out}")
+    print_lines("", *_remarks(summary), f"Results are in {out}")
 
 
 def _remarks(summary: dict[str, Any]) -> list[str]:
-    solver, remarks = summary["solver"], []
-    solved, unchanged = solver["name"] != "none", not summary["after"]["stations_reduced"]
+    solver, after, remarks = summary["solver"], summary["after"], []
+    solved, unchanged = solver["name"] != "none", not after["stations_reduced"]
+    if "protected_people" in after:
+        remarks.append("Person-services count a person once for each service.")
+    if (budget := verdict.limits_of(summary).get("budget")) is not None:
+        remarks.append(f"The changes cost {after['change_cost']:,.12g}, and the budget is {budget:,.12g}.")
+    remarks.append(verdict.bounds_sentence(summary))
     if not summary["bounds"]["service_points"]:
         remarks.append(
             "There is nothing to fix abroad: no foreign field reaches the minimum in its own country. "
             "If that is a surprise, check the fields' unit and the spelling of the countries."
         )
-    elif summary["before"]["protected"] == summary["bounds"]["protected_reachable"]:
-        more = "; the cuts serve coverage at home" if solved and not unchanged else ""
-        remarks.append(f"There is nothing to fix abroad: no allowed cut protects another service point{more}.")
+    elif summary["before"]["protected"] == verdict.most_protected(summary):
+        more = "; the changes serve coverage at home" if solved and not unchanged else ""
+        remarks.append(f"There is nothing to fix abroad: no allowed change protects another service point{more}.")
     if solved and unchanged:
-        remarks.append("No cut was found that improves on today's powers, so the plan changes nothing.")
-    if "bound" in summary["objective"]:
-        remarks.append(f"No plan has an objective below {_number(summary['objective']['bound'])}.")
+        remarks.append("No allowed change was found that improves on today's powers, so the plan changes nothing.")
     if "note" in solver:
         remarks.append(solver["note"])
+    if "bound" in summary["objective"]:
+        remarks.append(f"No allowed plan has an objective below {_number(summary['objective']['bound'])}.")
     if solved:
         remarks.append(f"Solved by {solver['name']} in {solver['seconds']:.1f} s on {solver['device']}.")
     return remarks

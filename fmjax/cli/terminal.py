@@ -44,6 +44,11 @@ def note(*notes: str) -> None:
         print(f"Note: {_printable(text)}", file=sys.stderr, flush=True)
 
 
+def print_lines(*lines: str) -> None:
+    """Print sentences that may hold a user's text."""
+    print(*map(_printable, lines), sep="\n")
+
+
 def print_table(header: Sequence[str], rows: Iterable[Iterable[object]], text_columns: int = 1) -> None:
     """Print aligned columns of plain text: the first `text_columns` to the left, the figures to the right."""
     lines = [[_printable(str(cell)) for cell in row] for row in (header, *rows)]

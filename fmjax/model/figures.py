@@ -3,10 +3,13 @@
 from collections import Counter
 
 import numpy as np
+from jaxtyping import Bool, Int32
 
-from fmjax.model.guarantee import kept_under
-from fmjax.model.plan import PlanLike
+from fmjax.model.guarantee import kept_under, visible_share
+from fmjax.model.obstacles import protected_at
+from fmjax.model.plan import PlanLike, power_factor
 from fmjax.model.problem import Problem
+from fmjax.model.reception import Reception
 
 
 def figures(problem: Problem, plan: PlanLike, by_people: bool = False) -> dict[str, float]:
@@ -19,6 +22,7 @@ def figures(problem: Problem, plan: PlanLike, by_people: bool = False) -> dict[s
         "lost": problem.pair_pixel[problem.today.covered & ~reception.covered],
     }
     found: dict[str, float] = {name: len(pixel) for name, pixel in pixels.items()}
+    heard = _heard(problem, reception)
     found |= {
         "covered_nominal": int(reception.covered_nominal.sum()),
         "stations_reduced": int(plan.changed.sum()),
@@ -32,20 +36,48 @@ def figures(problem: Problem, plan: PlanLike, by_people: bool = False) -> dict[s
         "switched_off": int(plan.off.sum()),
         "change_cost": float(scenario.change_cost[plan.changed].sum()),
         "least_kept": float(kept_under(problem, plan, by_people).kept[scenario.at_home & ~plan.off].min(initial=1)),
+        "stations_heard": int(heard.sum()),
+        "silenced": int((_heard(problem, problem.today) & ~heard & ~plan.off).sum()),
+        "cut_unseen": int((plan.changed & ~plan.off & (visible_share(problem) == 0)).sum()),
     }
     if "population" in problem.scenario.pixels:
         people = problem.scenario.pixels["population"].to_numpy(float)
         found |= {f"{name}_people": float(people[pixel].sum()) for name, pixel in pixels.items()}
+        found |= {
+            f"residents_{name}": float(people[where].sum()) for name, where in _places(problem, reception).items()
+        }
     return found
 
 
+def _heard(problem: Problem, reception: Reception) -> Bool[np.ndarray, " transmitters"]:
+    """The home stations that cover some pixel."""
+    return np.bincount(reception.pair_server[reception.covered], minlength=problem.transmitter_count) > 0
+
+
+def _places(problem: Problem, reception: Reception) -> dict[str, Bool[np.ndarray, " pixels"]]:
+    """The pixels where something holds for at least one service, so that their people count once."""
+
+    def among(pixel: Int32[np.ndarray, " rows"], rows: Bool[np.ndarray, " rows"]) -> Bool[np.ndarray, " pixels"]:
+        return np.bincount(pixel[rows], minlength=len(problem.scenario.pixels)) > 0
+
+    today, covered = problem.today, among(problem.pair_pixel, reception.covered)
+    losing = among(problem.pair_pixel, today.covered & ~reception.covered)
+    return {
+        "protected": among(problem.point_pixel, reception.protected),
+        "gaining": among(problem.point_pixel, reception.protected & ~today.protected),
+        "covered": covered,
+        "losing": losing,
+        "losing_all": losing & ~covered,
+    }
+
+
 def bounds(problem: Problem) -> dict[str, int]:
-    """How many rows there are, and how many service points any plan could protect."""
+    """How many rows there are, and how many service points the deepest cuts, or switching off, would protect."""
     return {
         "service_points": len(problem.point_pixel),
         "home_pairs": len(problem.pair_pixel),
-        "protected_all_off": int(problem.reception_at(1.0 - problem.scenario.controllable).protected.sum()),
-        "protected_reachable": int(problem.reception(problem.deepest_db).protected.sum()),
+        "protected_all_off": int(protected_at(problem, 1.0 - problem.scenario.controllable).sum()),
+        "protected_reachable": int(protected_at(problem, power_factor(problem.deepest_db)).sum()),
     }
 
 

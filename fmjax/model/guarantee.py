@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float64
+from jaxtyping import Bool, Float64, Int64
 
 from fmjax.model.channels import Channel
 from fmjax.model.plan import Plan
@@ -48,10 +48,15 @@ def stakes(problem: Problem, index: int, by_people: bool) -> tuple[Shares, Share
 
 def visible_share(problem: Problem) -> Float64[np.ndarray, " transmitters"]:
     """The most that a changed station can be said to keep: its `seen_share`, or 0 if it reaches no home pixel."""
-    has_area = np.zeros(problem.transmitter_count, bool)
+    return problem.scenario.seen_share * (area_pixels(problem) > 0)
+
+
+def area_pixels(problem: Problem) -> Int64[np.ndarray, " transmitters"]:
+    """The size of each home station's service area."""
+    pixels = np.zeros(problem.transmitter_count, np.int64)
     for channel in problem.channels:
-        has_area[channel.transmitters[channel.servers]] = _service_areas(problem, channel).any(axis=1)
-    return problem.scenario.seen_share * has_area
+        pixels[channel.transmitters[channel.servers]] = _service_areas(problem, channel).sum(axis=1)
+    return pixels
 
 
 def _service_areas(problem: Problem, channel: Channel) -> Bool[np.ndarray, "servers pairs"]:

@@ -18,7 +18,7 @@ def protection_chart(countries: pd.DataFrame) -> Figure:
     bars = {
         "served_before": ("Today", _PALE_BLUE),
         "served_after": ("This plan", _BLUE),
-        "protected_reachable": ("Deepest allowed cuts", _GREY),
+        "protected_reachable": ("Deepest cut everywhere", _GREY),
         "protected_all_off": ("Controllable stations off", _PALE_GREY),
     }
     if len(abroad) == 1:
@@ -38,9 +38,9 @@ def coverage_chart(countries: pd.DataFrame) -> Figure:
     return _bar_figure([bars | {"base": [0, kept, kept, 0]}], "Home pairs covered", bars=4)
 
 
-def cuts_chart(plan: pd.DataFrame) -> Figure:
-    """How many stations are cut how deep."""
-    cut_db = plan["reduction_db"][plan["reduction_db"] > 0].to_numpy()
+def cuts_chart(transmitters: pd.DataFrame) -> Figure:
+    """How many of the stations on the air are cut how deep, in their most cut direction."""
+    cut_db = transmitters.query("deepest_cut_db > 0")["deepest_cut_db"].to_numpy()
     width_db = np.ceil(cut_db.max() / _MOST_BARS)
     depth_db, stations = np.unique(np.ceil(cut_db / width_db) * width_db, return_counts=True)
     trace = {
@@ -51,7 +51,11 @@ def cuts_chart(plan: pd.DataFrame) -> Figure:
         "hovertemplate": "Up to %{x} dB: %{y}<extra></extra>",
     }
     stations_axis = _axis("Stations") | ({"dtick": 1} if stations.max() < 6 else {})
-    layout = {"height": 200, "xaxis": _axis("Cut (dB)") | {"rangemode": "tozero"}, "yaxis": stations_axis}
+    layout = {
+        "height": 200,
+        "xaxis": _axis("Cut in the most cut direction (dB)") | {"rangemode": "tozero"},
+        "yaxis": stations_axis,
+    }
     return {"data": [trace], "layout": layout}
 
 

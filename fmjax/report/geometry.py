@@ -76,6 +76,15 @@ class Raster:
         return np.where(self.pixel == NO_PIXEL, NO_PIXEL, values[self.pixel])
 
 
+def spacing_km(places: Float64[np.ndarray, "places 2"]) -> float | None:
+    """The usual distance from a (latitude, longitude) row to the nearest other, if there are two."""
+    places = np.unique(places, axis=0)
+    if len(places) < 2:
+        return None
+    centres_km = Projection.around(places).to_km(places)
+    return float(f"{np.median(KDTree(centres_km).query(centres_km, k=2)[0][:, 1]):.2g}")
+
+
 def _reach_km(centres_km: Float64[np.ndarray, "pixels 2"]) -> Float64[np.ndarray, " pixels"]:
     """How far each pixel extends: half a step on a grid, and to about its fourth neighbour when scattered."""
     places = np.unique(centres_km, axis=0)

@@ -1,15 +1,16 @@
-"""The tables that explain a plan: why each station is cut, whom it harms, and what is left abroad."""
+"""The tables that explain a plan: why each station is changed, whom it harms, who gains, and what is left abroad."""
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float64
 
-from fmjax.model.explain import CAUSES, Effects, Obstacles
+from fmjax.model.explain import Effects
+from fmjax.model.obstacles import CAUSES, Obstacles
 from fmjax.model.problem import Problem
 from fmjax.scenario.scenario import Scenario
 
 _LISTED_ON_EACH_SIDE = 5
 _NAMED_IN_ONE_CELL = 3
+_LAST_COLUMNS = ["budget", "guarantee", "unseen_station"]  # so that the others stay where scripts expect them
 
 
 def harms_table(scenario: Scenario, effects: Effects) -> pd.DataFrame:
@@ -18,6 +19,17 @@ def harms_table(scenario: Scenario, effects: Effects) -> pd.DataFrame:
     links = links.assign(at_home=scenario.at_home[links["service"]], spared=links["lost"] == 0)
     links = links.sort_values(["station", "spared", "at_home", "lost", "harm"], ascending=[True] * 3 + [False] * 2)
     links = links.groupby(["station", "at_home"]).head(_LISTED_ON_EACH_SIDE)
+    harm_dbuvm = (10 * np.log10(links["harm"].replace(0, np.nan).to_numpy())).round(2)
+    return _links_table(scenario, links).assign(harm_dbuvm=harm_dbuvm)
+
+
+def gains_table(scenario: Scenario, effects: Effects) -> pd.DataFrame:
+    """For each changed station, every foreign service with points that depend on its change, the most first."""
+    links = pd.DataFrame(effects._asdict())[(effects.lost > 0) & ~scenario.at_home[effects.service]]
+    return _links_table(scenario, links.sort_values(["station", "lost", "lost_people"], ascending=[True, False, False]))
+
+
+def _links_table(scenario: Scenario, links: pd.DataFrame) -> pd.DataFrame:
     station, service = (scenario.transmitters.iloc[links[key]].reset_index() for key in ("station", "service"))
     table = pd.DataFrame(
         {
@@ -27,17 +39,14 @@ def harms_table(scenario: Scenario, effects: Effects) -> pd.DataFrame:
             "service_country": service["country"],
             "lost_if_restored": links["lost"].to_numpy(np.int64),
             "lost_if_restored_people": links["lost_people"].to_numpy().round(6),
-            "harm_dbuvm": (10 * np.log10(links["harm"].replace(0, np.nan).to_numpy())).round(2),
         }
     )
     return _without_unknown_people(table, scenario)
 
 
-def why_table(
-    scenario: Scenario, reduction_db: Float64[np.ndarray, " transmitters"], effects: Effects, harms: pd.DataFrame
-) -> pd.DataFrame:
+def why_table(scenario: Scenario, changes: pd.DataFrame, effects: Effects, harms: pd.DataFrame) -> pd.DataFrame:
     """A row for each controllable transmitter: what would change if it alone went back to full power."""
-    table = scenario.transmitters[["id", "name", "frequency_mhz"]].assign(reduction_db=reduction_db)
+    table = scenario.transmitters[["id", "name", "frequency_mhz"]].assign(reduction_db=changes["reduction_db"])
     at_home = scenario.at_home[effects.service]
     for suffix, lost, won in (("", effects.lost, effects.won), ("_people", effects.lost_people, effects.won_people)):
         for name, values in {"foreign_lost": lost * ~at_home, "home_lost": lost * at_home, "home_won": won}.items():
@@ -48,6 +57,7 @@ def why_table(
     for station, service in harms.groupby("id").head(_NAMED_IN_ONE_CELL)[["id", "service"]].to_numpy(object):
         most_harmed.setdefault(station, []).append(service)
     table["harms_most"] = ["; ".join(most_harmed.get(station, ())) for station in table["id"]]
+    table = table.join(changes[["sectors_db", "off"]])
     return _without_unknown_people(table[scenario.controllable].reset_index(drop=True), scenario)
 
 
@@ -72,6 +82,7 @@ def remaining_table(problem: Problem, obstacles: Obstacles) -> pd.DataFrame:
         main_cause=np.array(CAUSES)[main_cause],
         main_interferer=transmitters["id"].to_numpy(object)[interferer],
     )
+    table = table[[*table.columns.drop(_LAST_COLUMNS), *_LAST_COLUMNS]]
     return table.sort_values("unprotected", ascending=False, kind="stable", ignore_index=True)
 
 

@@ -54,6 +54,22 @@ class Outcomes:
         table = pd.DataFrame({"country": names})
         return table.assign(side=self._side(table), **self._sums(country[self.pixel], len(table), "pixels"))
 
+    def residents_by_country(self) -> pd.DataFrame:
+        """People counted once, in the rows of `by_country`. It has no column where the population is unknown."""
+        pixels = self.by_pixel()
+        if "population" not in pixels:
+            return pd.DataFrame()
+        places = {
+            "residents": True,
+            "residents_served_before": pixels["served_before"] > 0,
+            "residents_served_after": pixels["served_after"] > 0,
+            "residents_gaining": pixels["won"] > 0,
+            "residents_losing": pixels["lost"] > 0,
+            "residents_losing_all": (pixels["lost"] > 0) & (pixels["served_after"] == 0),
+        }
+        people = pd.DataFrame({name: pixels["population"].astype(float) * where for name, where in places.items()})
+        return people.groupby(pixels["country"]).sum().round(6).reset_index(drop=True)
+
     def by_row(self) -> pd.DataFrame:
         """Every service point and home pair. The categories are the ids, as listed."""
         return pd.DataFrame(

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
@@ -14,15 +15,18 @@ from jaxtyping import Float64
 
 from fmjax.clustering import DEFAULT_TOP_K, Ranking, rank_interferers
 from fmjax.model.compliance import breaches
-from fmjax.model.explain import Effects, find_obstacles, protected_at, restoring_effects
+from fmjax.model.explain import Effects, restoring_effects
 from fmjax.model.figures import bounds, figures, links_per_offset
-from fmjax.model.guarantee import kept_under
 from fmjax.model.objectives import Objective
+from fmjax.model.obstacles import find_obstacles, protected_at
 from fmjax.model.plan import Plan, hold_plan, power_factor
 from fmjax.model.problem import Problem
-from fmjax.results.explanations import harms_table, remaining_table, why_table
+from fmjax.results.changes import changes_table, worst_off
+from fmjax.results.erp import erp_after_dbw, erp_table
+from fmjax.results.explanations import gains_table, harms_table, remaining_table, why_table
 from fmjax.results.outcomes import Outcomes
 from fmjax.results.ranking_files import clusters_table, ranking_table
+from fmjax.results.ratios import ratios_source
 from fmjax.results.settings import describe
 from fmjax.scenario.fingerprint import fingerprint
 from fmjax.solvers.base import Milestone, Solution
@@ -30,9 +34,9 @@ from fmjax.tables.csv_text import write_csv
 
 SUMMARY_FORMAT = 1
 _MAIN_TABLES = ("plan", "services", "ranking", "clusters", "history")
-_REPORT_TABLES = ("countries", "why", "harms", "remaining")
+_REPORT_TABLES = ("countries", "why", "harms", "remaining", "erp", "gains")
 _LAYERS = ("transmitters", "pixels")
-_SHEETS = ("plan", "why", "services", "countries", "remaining", "ranking", "clusters", "history")
+_SHEETS = ("plan", "why", "services", "countries", "remaining", "ranking", "clusters", "history", "erp", "gains")
 RUN_FILES = (
     "summary.json",
     *(f"{name}.csv" for name in (*_MAIN_TABLES, *_REPORT_TABLES)),
@@ -97,6 +101,9 @@ class Result:
             "solver": self.solution.details if self.solution else _NO_SOLVER,
             "settings": self._rules() | dict(self.settings),
             "command": self.command,
+            "date": date.today().isoformat(),
+            "worst_off": worst_off(self.transmitters),
+            "ratios_source": ratios_source(problem.protection),
         }
         return json.loads(json.dumps(summary, default=_plain))
 
@@ -104,13 +111,13 @@ class Result:
     def plan(self) -> pd.DataFrame:
         """A row for each controllable transmitter, as listed."""
         columns = ["id", "name", "frequency_mhz", "reduction_db", "erp_before_dbw", "erp_after_dbw"]
-        columns += ["deepest_allowed_db", "sectors_db", "off", "kept"]
+        columns += ["deepest_allowed_db", "sectors_db", "off", "kept", "kept_area", "kept_audience", "visible_share"]
         return self.transmitters.query("controllable")[columns].reset_index(drop=True)
 
     @cached_property
     def services(self) -> pd.DataFrame:
         """A row for each transmitter that has service points or home pairs, before and after."""
-        table = self._services
+        table = self._services.join(self._changes[["sectors_db", "off"]])
         return table[table["pixels"] > 0].reset_index(drop=True)
 
     @cached_property
@@ -139,12 +146,12 @@ class Result:
         ):
             protected = np.bincount(country[protected_at(problem, power)], minlength=len(table))
             table[name] = pd.Series(protected, dtype="Int64").where(table["side"] == "foreign")
-        return table
+        return table.join(self._outcomes.residents_by_country())
 
     @cached_property
     def why(self) -> pd.DataFrame:
         """A row for each controllable transmitter: what would change if it alone went back to full power."""
-        return why_table(self.problem.scenario, self.reduction_db, self._effects, self.harms)
+        return why_table(self.problem.scenario, self._changes, self._effects, self.harms)
 
     @cached_property
     def harms(self) -> pd.DataFrame:
@@ -152,9 +159,19 @@ class Result:
         return harms_table(self.problem.scenario, self._effects)
 
     @cached_property
+    def gains(self) -> pd.DataFrame:
+        """The foreign services that gain by each change."""
+        return gains_table(self.problem.scenario, self._effects)
+
+    @cached_property
+    def erp(self) -> pd.DataFrame:
+        """Each changed station's ERP at every 10° of azimuth."""
+        return erp_table(self.problem.scenario, self.remedies)
+
+    @cached_property
     def remaining(self) -> pd.DataFrame:
         """A row for each foreign service that still has unprotected points, with their causes."""
-        return remaining_table(self.problem, find_obstacles(self.problem, self.reduction_db))
+        return remaining_table(self.problem, find_obstacles(self.problem, self.remedies, self.objective.counts_people))
 
     @cached_property
     def transmitters(self) -> pd.DataFrame:
@@ -164,13 +181,10 @@ class Result:
             controllable=scenario.controllable,
             deepest_allowed_db=self.problem.deepest_db,
             erp_before_dbw=scenario.transmitters["erp_dbw"],
-            erp_after_dbw=(scenario.transmitters["erp_dbw"] - self.reduction_db).round(9),
+            erp_after_dbw=erp_after_dbw(scenario, self.remedies),
             latitude=scenario.transmitters["latitude"],
             longitude=scenario.transmitters["longitude"],
-            sectors_db=[" ".join(f"{db:.12g}" for db in row) if row.any() else "" for row in self.remedies.sectors_db],
-            off=self.remedies.off,
-            kept=kept_under(self.problem, self.remedies, self.objective.counts_people).kept,
-        )
+        ).join(self._changes.drop(columns="reduction_db"))
 
     @cached_property
     def pixels(self) -> pd.DataFrame:
@@ -209,7 +223,11 @@ class Result:
 
     @cached_property
     def _effects(self) -> Effects:
-        return restoring_effects(self.problem, self.reduction_db)
+        return restoring_effects(self.problem, self.remedies)
+
+    @cached_property
+    def _changes(self) -> pd.DataFrame:
+        return changes_table(self.problem, self.remedies, self.objective.counts_people)
 
     @cached_property
     def _services(self) -> pd.DataFrame:

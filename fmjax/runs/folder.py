@@ -167,6 +167,15 @@ def _edited(path: Path, hashes: dict[str, str]) -> list[str]:
     return [name for name in hashes if (path / name).is_file() and _file_hash(path / name) != hashes[name]]
 
 
+def chosen_replicas(path: Path) -> int | None:
+    """How many replicas the finished search in a folder took, if its settings left that open."""
+    solver = (_read_record(path) or {}).get("settings", {}).get("solver")
+    if not isinstance(solver, dict) or solver.get("replicas") is not None:
+        return None
+    details = (read_json(path / _SOLUTION) or {}).get("details") or (read_json(path / SUMMARY) or {}).get("solver")
+    return details.get("replicas") if isinstance(details, dict) else None
+
+
 def _read_record(path: Path) -> dict[str, Any] | None:
     record = read_json(path / RECORD) or {}
     kinds = {

@@ -1,5 +1,6 @@
 """One run from problem to result files, as both the library and the command line make it."""
 
+import shlex
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -21,7 +22,7 @@ from fmjax.results.result import RUN_FILES, Result
 from fmjax.results.settings import describe
 from fmjax.runs.checkpoints import CheckpointStore
 from fmjax.runs.durable import local_folder, read_json, write_json
-from fmjax.runs.folder import SUMMARY, RunFolder, Stamp, open_run
+from fmjax.runs.folder import SUMMARY, RunFolder, Stamp, chosen_replicas, open_run
 from fmjax.scenario.fingerprint import fingerprint
 from fmjax.solvers.base import Hooks, Interrupted, Milestone, Solution, Solver, run_solver
 
@@ -45,8 +46,10 @@ class Run:
     def solve(self, solver: Solver, objective: Objective, seed: int, start: Plan | None) -> Result:
         """Search for a plan, or take up the search that `out` holds."""
         check_range("seed", seed, 0, 2**32 - 1)
-        settings = {"seed": int(seed), "solver": describe(solver), "objective": describe(objective)} | self._rules()
-        stamp = Stamp("solve", settings, self._data | ({} if start is None else {"start": _plan_hash(start)}))
+        settings = {"seed": int(seed), "solver": self._as_recorded(solver), "objective": describe(objective)}
+        stamp = Stamp(
+            "solve", settings | self._rules(), self._data | ({} if start is None else {"start": _plan_hash(start)})
+        )
         with self._open(stamp, RUN_FILES) as folder, ExitStack() as saving:
             solution = _solution_from(folder.saved_solution()) if folder else None
             if solution is None:
@@ -92,6 +95,14 @@ class Run:
         problem = self.problem
         return {"protection": describe(problem.protection), "limits": describe(problem.limits)}
 
+    def _as_recorded(self, solver: Solver) -> dict[str, Any]:
+        """The solver's settings. Naming the replicas that the run in `out` chose by itself makes no other run."""
+        settings = describe(solver)
+        asked = settings.get("replicas")
+        if asked and self.out is not None and not self.overwrite and asked == chosen_replicas(local_folder(self.out)):
+            settings["replicas"] = None
+        return settings
+
     @contextmanager
     def _open(self, stamp: Stamp, names: tuple[str, ...]) -> Iterator[RunFolder | None]:
         if self.out is None:
@@ -116,7 +127,8 @@ class Run:
     def _result(self, stamp: Stamp, objective: Objective, plan: Plan, top_k: int, solution: Solution | None) -> Result:
         settings = self.sources | stamp.settings
         remedies: Any = plan
-        return Result(self.problem, objective, remedies, top_k, solution, settings, self.command, self._data)
+        command = self.command and solution and _with_replicas(self.command, settings["solver"], solution.details)
+        return Result(self.problem, objective, remedies, top_k, solution, settings, command or self.command, self._data)
 
     def _finish(
         self, result: Result, folder: RunFolder | None, before_publishing: Callable[[], None] = lambda: None
@@ -156,6 +168,14 @@ class Run:
         began = time.perf_counter()
         yield
         self.timing[key] = self.timing.get(key, 0.0) + time.perf_counter() - began
+
+
+def _with_replicas(command: str, solver: dict[str, Any], details: dict[str, Any]) -> str:
+    """The plan depends on the number of replicas, which another machine would choose otherwise."""
+    if solver.get("replicas", "no such key") is not None or "replicas" not in details:
+        return command
+    *words, out = (word for word in shlex.split(command) if not word.lstrip("+").startswith("solver.replicas="))
+    return shlex.join([*words, f"solver.replicas={details['replicas']}", out])
 
 
 def _plan_hash(plan: Plan) -> str:

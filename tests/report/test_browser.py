@@ -1,6 +1,7 @@
 """The report in real headless Chromium, with the network off."""
 
 import shutil
+import subprocess
 from contextlib import contextmanager
 
 import numpy as np
@@ -128,7 +129,7 @@ def test_users_text_stays_text(page, awkward_run, awkward_texts):
     assert countries <= set(page.locator("#map-before .annotation-text").all_text_contents())
     assert set(page.locator("#protection-chart .ytick").all_text_contents()) == countries - {"<i>H</i>"}
     assert page.locator("h1").text_content() == awkward_texts[0]
-    assert page.locator("img, h1 *, td b, option *").count() == 0
+    assert page.locator("img, h1 *, .table td b, option *").count() == 0
 
 
 def test_the_page_fits_a_phone_and_prints(page):
@@ -136,6 +137,10 @@ def test_the_page_fits_a_phone_and_prints(page):
     page.wait_for_selector("#map-before svg.main-svg:not([viewBox])")  # one left behind would spoil the next resize
     page.set_viewport_size({"width": 380, "height": 800})
     page.wait_for_function("() => document.documentElement.scrollWidth <= 380")
+    cells = page.locator(".table td:visible, #countries td, .sheet td")
+    assert (
+        0 < cells.evaluate_all("cells => Math.max(...cells.map((cell) => cell.getBoundingClientRect().right))") <= 380
+    )
     page.set_viewport_size({"width": 1300, "height": 900})
 
 
@@ -150,3 +155,63 @@ def test_without_coordinates_or_population_the_rest_still_works(browser, random_
         assert "Back at full power" in page.locator("#service-card").text_content()
         assert page.locator(".map").count() == 0
         assert page.locator("#protection-chart .bars .point").count() == 8
+
+
+@pytest.fixture(scope="module")
+def remedied_page(browser, remedied_run):
+    with opened(browser, remedied_run[1]) as page:
+        yield page
+
+
+def test_each_changed_station_opens_a_sheet_that_agrees_with_the_tables(remedied_page, remedied_run):
+    page, result = remedied_page, remedied_run[0]
+    changed, erp = result.transmitters.query("changed").set_index("id"), result.erp.set_index("id")
+    assert set(erp["quantity"]) == {"erp_dbw", "attenuation_db"}
+    assert changed["off"].any() and set(erp["when"]) == {"today", "plan"}
+    page.click("#stations-table >> text=Show more")
+    for row, station in enumerate(column(page, "stations-table", 1)[: len(changed)]):
+        page.locator("#stations-table .link").nth(row).dispatch_event("click")
+        text, facts = page.locator("#sheet").text_content(), changed.loc[station]
+        assert text.startswith(f"{station} · ")
+        planned = erp.query("when == 'plan'").filter(like="az_").loc[station]
+        shown = page.locator("#sheet .azimuths tr:last-child td:not(:first-child)").all_text_contents()
+        assert shown == ["off" if facts["off"] else f"{value:.1f}" for value in planned]
+        assert page.locator("#sheet .polar polygon").count() == 2 - facts["off"]
+        assert ("Reshape the antenna" in text, "Switch it off" in text) == (bool(facts["sectors_db"]), facts["off"])
+        assert f"{np.floor(1000 * facts['kept_area'] + 1e-6) / 10:g}% of its service area" in text
+        assert ("breaks the guarantee" in text) == (station in result.summary["breaches"]["keep_share"])
+        assert (
+            page.locator("#sheet li .link").all_text_contents()
+            == result.gains.query("id == @station")["service"][:5].tolist()
+        )
+    assert page.locator("#map-after .point").count() == len(changed)
+    assert page.locator("img").count() == 0
+
+
+def test_the_polar_plot_puts_a_cut_at_its_azimuth(remedied_page):
+    script = "polarPlot([30], [0, 10, 0, 0], String).querySelector('.after').getAttribute('points')"
+    east, south = np.array([corner.split(",") for corner in remedied_page.evaluate(script).split()], float).T
+    azimuth_deg, radius = np.degrees(np.arctan2(east, -south)).round(), np.hypot(east, south).round()
+    assert set(radius) == {50, 100}
+    assert (azimuth_deg[radius == 50].min(), azimuth_deg[radius == 50].max()) == (45, 135)
+    assert remedied_page.evaluate("arcsOf([3, 0, 0, 3])") == [["45°", "225°", 0], ["225°", "45°", 3]]
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="no pdftotext on PATH")
+def test_printing_takes_every_changed_station_whatever_the_page_shows(remedied_page, remedied_run):
+    def printed():
+        return subprocess.run(
+            ["pdftotext", "-", "-"], input=page.pdf(), capture_output=True, check=True
+        ).stdout.decode()
+
+    page, changed = remedied_page, remedied_run[0].summary["after"]["stations_changed"]
+    page.fill("#stations-table input", "nowhere")
+    text = printed()
+    assert text.count("by azimuth") == changed > 1
+    assert f"Rows: {changed} of" in text
+    assert page.locator(".sheet").count() == 1
+    page.evaluate("() => { window.print = () => {}; }")  # a headless browser has no dialog
+    page.click("#print-sheet")
+    text = printed()
+    assert (text.count("by azimuth"), text.count("What is left")) == (1, 0)
+    assert page.locator("body.one-sheet").count() == 0

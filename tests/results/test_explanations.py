@@ -5,27 +5,31 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fmjax.model.explain import CAUSES
+from fmjax import Limits
+from fmjax.model.obstacles import CAUSES
 from fmjax.model.plan import power_factor
 
 # With a co-channel ratio this low, restoring a station often takes a covered pair from another server.
 LOW_RATIOS = {"offsets_khz": [0, 200], "steady_db": [3, -5], "tropo_db": [1, -5]}
+FREE_CAUSES = ("deeper_cut", "cut_limit", "locked_station", "foreign_network")
 RULES = [{}, {"foreign_at_home": False}, {"name": "mono", "max_offset_khz": 400}, LOW_RATIOS]
+PLANS = pytest.mark.parametrize("limits", [None, Limits(60, sectors=5, switch_off=True)], ids=["plain", "remedies"])
 
 
 def restored(result, station_id):
     ids = result.problem.scenario.transmitters["id"]
-    return result.problem.reception(np.where(ids == station_id, 0.0, result.reduction_db))
+    return result.problem.reception(result.remedies.restoring((ids == station_id).to_numpy()))
 
 
+@PLANS
 @pytest.mark.parametrize("rules", RULES)
-def test_why_equals_a_full_evaluation_with_the_station_restored(random_result, rules):
-    tables = [checked_why(random_result(seed, **rules)) for seed in range(8)]
+def test_why_equals_a_full_evaluation_with_the_station_restored(random_result, rules, limits):
+    tables = [checked_why(random_result(seed, limits=limits, **rules)) for seed in range(8)]
     assert pd.concat(tables)[["foreign_lost", "home_lost", "home_won"]].sum().min() > 5
 
 
 def checked_why(result):
-    problem, planned = result.problem, result.problem.reception(result.reduction_db)
+    problem, planned = result.problem, result.problem.reception(result.remedies)
     people = problem.scenario.pixels["population"].to_numpy()
     for row in result.why.to_dict("records"):
         full = restored(result, row["id"])
@@ -39,9 +43,10 @@ def checked_why(result):
     return result.why
 
 
-def test_harms_name_the_services_that_would_lose_most(random_result):
-    result = random_result(**LOW_RATIOS)
-    problem, planned = result.problem, result.problem.reception(result.reduction_db)
+@PLANS
+def test_harms_and_gains_name_the_services_that_would_lose(random_result, limits):
+    result = random_result(limits=limits, **LOW_RATIOS)
+    problem, planned = result.problem, result.problem.reception(result.remedies)
     ids = problem.scenario.transmitters["id"].to_numpy()
     for station, harms_most in zip(result.why["id"], result.why["harms_most"], strict=True):
         full, listed = restored(result, station), result.harms[result.harms["id"] == station]
@@ -51,6 +56,9 @@ def test_harms_name_the_services_that_would_lose_most(random_result):
         assert losers["lost_if_restored"].tolist() == [n for side in (abroad, at_home) for _, n in side.most_common(5)]
         assert losers["lost_if_restored"].tolist() == [(abroad + at_home)[service] for service in losers["service"]]
         assert harms_most == "; ".join(listed["service"][:3])
+        gains = result.gains[result.gains["id"] == station]
+        assert dict(zip(gains["service"], gains["lost_if_restored"], strict=True)) == abroad
+    assert len(result.gains)
 
 
 def test_an_uncut_station_still_names_whom_it_harms(random_result):
@@ -69,9 +77,12 @@ def test_each_point_left_has_the_first_remedy_that_would_protect_it(random_resul
         transmitters = problem.scenario.transmitters.set_index("id")
         remedies = [power_factor(problem.deepest_db), 1.0 * (problem.deepest_db == 0), 1.0 * ~at_home]
         helped = [problem.reception_at(power).protected for power in remedies]
-        left = ~problem.reception(result.reduction_db).protected
+        left = ~problem.reception(result.remedies).protected
         expected = Counter(
-            (transmitters.index[problem.point_service[point]], CAUSES[[*(mask[point] for mask in helped), 1].index(1)])
+            (
+                transmitters.index[problem.point_service[point]],
+                FREE_CAUSES[[*(mask[point] for mask in helped), 1].index(1)],
+            )
             for point in np.flatnonzero(left)
         )
         assert +Counter(result.remaining.set_index("id")[list(CAUSES)].stack().to_dict()) == expected
@@ -81,4 +92,4 @@ def test_each_point_left_has_the_first_remedy_that_would_protect_it(random_resul
             assert (blamed["country"] != "H") == (row["main_cause"] == "foreign_network")
             assert (not blamed["controllable"]) == (row["main_cause"] == "locked_station")
         seen.update(cause for _, cause in expected)
-    assert set(seen) == set(CAUSES)
+    assert set(seen) == set(FREE_CAUSES)

@@ -69,11 +69,14 @@ def test_the_referee_agrees_with_a_run_folder(random_result, reference_dir, tmp_
     assert scored.returncode == 0, scored.stdout + scored.stderr
 
 
-def test_the_reports_figures_equal_the_summarys(awkward_run):
-    result, folder = awkward_run
+@pytest.mark.parametrize("run", ["awkward_run", "remedied_run"])
+def test_the_reports_figures_equal_the_summarys(request, run):
+    result, folder = request.getfixturevalue(run)
     summary = read_json(folder / "summary.json") | {"remaining": result.remaining.sum(numeric_only=True)}
     shown = page_figures(folder)
-    assert {"after.protected", "after.lost_people", "bounds.protected_all_off", "objective.after"} <= set(shown)
+    assert {"after.protected", "after.residents_losing_all", "objective.after"} <= set(shown)
+    left = sum(value for key, value in shown.items() if key.startswith("remaining."))
+    assert left == shown["bounds.service_points"] - shown["after.protected"]
     for key, value in shown.items():
         block, name = key.split(".")
         assert value == pytest.approx(summary[block][name], abs=0.5), key
@@ -194,5 +197,5 @@ def test_the_manual_names_every_file_and_column(awkward_run):
     result, _ = awkward_run
     manual = (Path(__file__).parents[2] / "docs/report.md").read_text(encoding="utf-8")
     tables = [getattr(result, name.split(".")[0]) for name in RUN_FILES if name.endswith(("csv", "geojson", "parquet"))]
-    columns = {column.removesuffix("_people") for table in tables for column in table}
+    columns = {column.removesuffix("_people") for table in tables for column in table if column[:3] != "az_"}
     assert [name for name in (*RUN_FILES, *columns, *result.summary) if f"`{name}`" not in manual] == []

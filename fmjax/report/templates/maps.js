@@ -98,16 +98,17 @@ function pixelTrace(cells, { classes, classOf }) {
 
 const [siteEast, siteNorth] = geometry.sites;
 const located = [...transmitters.keys()].filter((row) => siteEast[row] !== null && siteNorth[row] !== null);
-const cutStations = located.filter((row) => transmitters[row].reduction_db > 0);
-const deepestCut = largest(page.transmitters.reduction_db);
+const cutStations = located.filter((row) => transmitters[row].changed);
+const deepestCut = largest(page.transmitters.deepest_cut_db);
+const depthOf = (row) => (transmitters[row].off ? Number.MAX_VALUE : transmitters[row].deepest_cut_db);
 const ringScale = sitesOf(cutStations).length > 200 ? 8 : 13;
 const markerSize = (cutDb) => 2 + ringScale * Math.sqrt(cutDb / deepestCut);
 const chartText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-// Stations that share a mast share one ring, which stands for the deepest cut among them.
+// Stations that share a mast share one ring, which stands for the deepest cut among them. A switch-off is a cross.
 function sitesOf(rows) {
   const sites = new Map();
-  for (const row of [...rows].sort((one, other) => transmitters[other].reduction_db - transmitters[one].reduction_db)) {
+  for (const row of [...rows].sort((one, other) => depthOf(other) - depthOf(one))) {
     const place = `${siteEast[row]} ${siteNorth[row]}`;
     sites.set(place, [...(sites.get(place) ?? []), row]);
   }
@@ -115,7 +116,7 @@ function sitesOf(rows) {
 }
 
 function siteText(rows) {
-  const cutText = ({ reduction_db }) => (reduction_db ? `: cut by ${formatNumber(reduction_db)} dB` : "");
+  const cutText = (station) => (station.changed ? `: ${changeText(station)}` : "");
   const lines = rows.slice(0, 8).map((row) => chartText(titleOf(transmitters[row])) + cutText(transmitters[row]));
   return [...lines, ...(rows.length > lines.length ? [`and ${rows.length - lines.length} more`] : [])].join("<br>");
 }
@@ -149,7 +150,9 @@ function drawKey(key, { title, classes }, sites, service) {
   key.replaceChildren(...(title ? [line(element("b", {}, title))] : []), line(...shown.map(swatch)));
   if (located.includes(service)) key.lastChild.append(entry("★", " Its transmitter"));
   const samples = new Set([deepestCut / 10, deepestCut / 2].map(Math.ceil).filter((cutDb) => cutDb < deepestCut));
-  if (sites.length) key.append(line(element("b", {}, "Deepest cut at site"), ...[...samples, deepestCut].map(ring)));
+  const isOff = ([row]) => transmitters[row].off;
+  if (sites.some(isOff)) key.lastChild.append(entry("✕", " Switched off"));
+  if (!sites.every(isOff)) key.append(line(element("b", {}, "Deepest cut at site"), ...[...samples, deepestCut].map(ring)));
 }
 
 function frameAround(easts, norths) {
@@ -191,8 +194,8 @@ function drawPanels() {
   const { xaxis, yaxis } = mapLayout();
   const outside = stationsFor(chosen()).filter((row) => !within(siteEast[row], xaxis.range) || !within(siteNorth[row], yaxis.range));
   document.getElementById("map-note").textContent =
-    (chosen() === null ? "Each pixel counts the services of its own country that it receives free of interference." : "Rings are the cut stations near this frequency.") +
-    (outside.length ? ` Cut stations beyond this view: ${formatNumber(outside.length)}.` : "");
+    (chosen() === null ? "Each pixel counts the services of its own country that it receives free of interference." : "Marks are the changed stations near this frequency.") +
+    (outside.length ? ` Changed stations beyond this view: ${formatNumber(outside.length)}.` : "");
   return Promise.all(panels.map(({ box, traces }) => drawChart(box, traces, mapLayout())));
 }
 
@@ -208,11 +211,12 @@ function drawMaps(data) {
   onlyLosses.disabled = service !== null;
   panels.forEach((panel, at) => {
     const sites = at === 1 || (at === 2 && service !== null) ? sitesOf(stationsFor(service)) : [];
-    const size = sites.map(([row]) => markerSize(transmitters[row].reduction_db));
+    const size = sites.map(([row]) => (transmitters[row].off ? 8 : markerSize(depthOf(row))));
+    const symbol = sites.map(([row]) => (transmitters[row].off ? "x-thin" : "circle"));
     panel.traces = [
       pixelTrace(data.cells, views[at]),
       { mode: "lines", x: east, y: north, line: { color: "#000", width: 1.5 }, hoverinfo: "skip" },
-      siteTrace(sites, { size, color: "rgba(0,0,0,0)", opacity: 1, line: { color: "rgba(60,10,50,.75)", width: 1 } }),
+      siteTrace(sites, { size, symbol, color: "rgba(0,0,0,0)", opacity: 1, line: { color: "rgba(60,10,50,.75)", width: 1 } }),
       siteTrace(located.includes(service) ? [[service]] : [], { symbol: "star", size: 14, color: "#000", line: { color: "#fff", width: 1 } }),
     ];
     drawKey(panel.key, views[at], sites, service);

@@ -2,6 +2,11 @@
 
 const rowsOf = (table) => table.id.map((_, row) => Object.fromEntries(Object.keys(table).map((key) => [key, table[key][row]])));
 const byId = (table) => new Map(rowsOf(table).map((row) => [row.id, row]));
+function groupedById(rows) {
+  const groups = new Map();
+  for (const row of rows) groups.set(row.id, [...(groups.get(row.id) ?? []), row]);
+  return groups;
+}
 const transmitters = rowsOf(page.transmitters);
 const [reasons, leftovers, harms] = [byId(page.why), byId(page.remaining), rowsOf(page.harms)];
 const chooser = document.getElementById("service");
@@ -22,35 +27,37 @@ function describeForeign(service) {
   ];
   const left = leftovers.get(service.id);
   if (!left) return lines;
-  const causes = [
-    [left.deeper_cut, "for want of a deeper cut"],
-    [left.cut_limit, "by the limits on cuts"],
-    [left.locked_station, "by a locked station"],
-    [left.foreign_network, "by the foreign network itself"],
-  ].filter(([points]) => points);
+  const causes = Object.entries(page.causes).map(([key, blame]) => [left[key], blame]).filter(([points]) => points);
   const listed = causes.map(([points, cause]) => `${formatNumber(points)} ${cause}`).join(", ");
   return [...lines, paragraph(`Left unprotected: ${listed}. The main interferer is `, transmitterLink(left.main_interferer), ".")];
 }
 
-function describeCut({ reduction_db, deepest_allowed_db, erp_before_dbw, erp_after_dbw }) {
-  if (!reduction_db) return deepest_allowed_db ? "It is not cut." : "It is locked.";
-  const erp = erp_before_dbw === null ? "" : `, from ${formatNumber(erp_before_dbw)} to ${formatNumber(erp_after_dbw)} dBW`;
-  return `It is cut by ${formatNumber(reduction_db)} dB${erp}.`;
+function changeText({ off, reduction_db, sectors_db, deepest_cut_db }) {
+  if (off) return "switched off";
+  return `cut by ${formatNumber(reduction_db)}${sectors_db ? ` to ${formatNumber(deepest_cut_db)} dB by sector` : " dB"}`;
 }
+
+function describeChange(station) {
+  if (station.changed) return `It is ${changeText(station)}.`;
+  return station.controllable ? "It is not changed." : "It is locked.";
+}
+
+const openSheet = (id) => document.dispatchEvent(new CustomEvent("sheet", { detail: id }));
 
 function describeHome(station) {
   const coverage = station.pixels
     ? `It covers ${counted(station.served_before, "pixel")} today and ${formatNumber(station.served_after)} under the plan: ` +
       `${formatNumber(station.lost)} lost${inPeople(station.lost_people)}, ${formatNumber(station.won)} won${inPeople(station.won_people)}.`
     : "It is the main server of no home pixel in this study.";
-  const lines = [paragraph(`${describeCut(station)} ${coverage}`)];
-  if (station.reduction_db) {
+  const lines = [paragraph(`${describeChange(station)} ${coverage}`)];
+  if (station.changed) {
     const why = reasons.get(station.id);
     lines.push(
       paragraph(
         `Back at full power it would win ${counted(why.home_won, "pixel")}${inPeople(why.home_won_people)}, while others would lose ` +
-          `${counted(why.foreign_lost, "service point")} abroad${inPeople(why.foreign_lost_people)} and ` +
-          `${counted(why.home_lost, "pair")} at home${inPeople(why.home_lost_people)}.`,
+          `${counted(why.foreign_lost, "service point")} abroad and ` +
+          `${counted(why.home_lost, "pair")} at home. `,
+        element("button", { className: "link", type: "button", onclick: () => openSheet(station.id) }, "Open its sheet"),
       ),
     );
   }
@@ -87,9 +94,12 @@ function choose(row) {
   chooser.dispatchEvent(new Event("change"));
 }
 
-fillChooser();
-chooser.addEventListener("change", showCard);
-document.addEventListener("transmitter", ({ detail: id }) => {
+function showOnMaps(id) {
   choose(page.transmitters.id.indexOf(id));
   document.getElementById("maps").scrollIntoView();
-});
+}
+
+fillChooser();
+chooser.addEventListener("change", showCard);
+document.addEventListener("transmitter", ({ detail: id }) => showOnMaps(id));
+document.addEventListener("station", ({ detail: id }) => (page.sheets.includes(id) ? openSheet(id) : showOnMaps(id)));

@@ -1,0 +1,103 @@
+"""What must be said first about a plan, on the terminal and on the page alike.
+
+A summary that an earlier release wrote lacks the newer keys, and then their sentences are left out.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from fmjax.tables.origin import listed
+
+Summary = Mapping[str, Any]
+
+_BREACHES = {
+    "keep_share": "they keep less than that",
+    "budget": "their changes together cost more",
+    "sectors": "their patterns have another number of sectors",
+    "sector_depth_db": "their patterns are deeper",
+    "sector_step_db": "their patterns have larger steps",
+    "switch_off": "they are switched off",
+}
+
+
+def guarantee(summary: Summary) -> list[str]:
+    """The guarantee and whether it holds, and then the station that is worst off."""
+    if "worst_off" not in summary:
+        return []
+    share = limits_of(summary).get("keep_share")
+    promise = f"at least {100 * (share or 0):g}% of its service area and of its audience"
+    if "keep_share" in summary["breaches"]:
+        opening = f"The guarantee is broken: not every station on the air keeps {promise}."
+    elif share:
+        opening = f"The guarantee holds: every station on the air keeps {promise}."
+    else:
+        opening = "No guarantee is set: no limit says how much of its audience a station must keep."
+    return [opening, _worst_off(summary["worst_off"])]
+
+
+def alarms(summary: Summary) -> list[str]:
+    """The limits that the plan breaks, and the harm that it does for want of a guarantee."""
+    after, limits, found = summary["after"], limits_of(summary), []
+    for key, ids in summary.get("breaches", {}).items():
+        value = limits.get(key)
+        setting = f"limits.{key}={f'{value:g}' if isinstance(value, float) else str(value).lower()}"
+        reason = f", since {_BREACHES[key]}" if key in _BREACHES else ""
+        found.append(f"{setting} is broken by {counted(len(ids), 'station')}{reason}: {listed(ids)}.")
+    if not limits.get("keep_share") and summary.get("worst_off"):
+        found.append(
+            f"This plan silences {after['silenced']:,} of the {counted(summary['before']['stations_heard'], 'station')}"
+            f" with listeners in the study. It cuts {counted(after['cut_unseen'], 'station')} unseen, with no service "
+            "area in the study, where a cut only looks free. For a plan in which no station loses more than a tenth, "
+            "solve with limits=careful."
+        )
+    return found
+
+
+def most_protected(summary: Summary) -> int:
+    """A count of service points that neither this plan nor any allowed one exceeds."""
+    may_be_off = limits_of(summary).get("switch_off") or summary["after"].get("switched_off")
+    return summary["bounds"]["protected_all_off" if may_be_off else "protected_reachable"]
+
+
+def bounds_sentence(summary: Summary) -> str:
+    """The two bounds on protection abroad, and the limits that they take no account of."""
+    bounds, limits = summary["bounds"], limits_of(summary)
+    in_force = {"the guarantee": limits.get("keep_share"), "the budget": limits.get("budget") is not None}
+    ignored = " and ".join(name for name, is_set in in_force.items() if is_set)
+    return (
+        f"Of {bounds['service_points']:,} service points abroad, the deepest cut at every controllable station would "
+        f"protect {bounds['protected_reachable']:,}, and switching them all off {bounds['protected_all_off']:,}."
+        + (f" Both figures ignore {ignored}." if ignored else "")
+    )
+
+
+def limits_of(summary: Summary) -> Mapping[str, Any]:
+    """The run's `limits`, which lack the keys that its release did not have."""
+    limits = summary["settings"].get("limits")
+    return limits if isinstance(limits, Mapping) else {}
+
+
+def counted(count: int, noun: str) -> str:
+    """A number with its noun."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def share_text(share: float) -> str:
+    """Rounded down, so that a station just short of its guarantee never seems to meet it."""
+    return f"{math.floor(1000 * share + 1e-6) / 10:g}%"
+
+
+def _worst_off(station: Mapping[str, Any] | None) -> str:
+    if station is None:
+        return "No station on the air loses anything."
+    about = ", ".join(filter(None, (station["name"], f"{station['frequency_mhz']:g} MHz")))
+    opening = f"Worst off is {station['id']} ({about}), which"
+    if not station["visible_share"]:
+        return f"{opening} counts as keeping nothing, since the study sees none of its service area."
+    shares = {"service area": station["kept_area"], "audience": station["kept_audience"]}
+    kept = " and ".join(f"{share_text(share)} of its {name}" for name, share in shares.items() if share is not None)
+    if station["visible_share"] == 1 or not station["kept"]:
+        return f"{opening} keeps {kept}."
+    seen = f"The study sees {share_text(station['visible_share'])} of its area, and the rest counts as lost."
+    return f"{opening} counts as keeping {share_text(station['kept'])}. {seen} Within the study it keeps {kept}."
