@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import Bool, Float64, Int64
@@ -28,7 +29,7 @@ class Reception:
         """Service points whose wanted power is at least the interference."""
         return self.point_wanted * TIE >= self.point_interference
 
-    @property
+    @cached_property
     def covered(self) -> Bool[np.ndarray, " pairs"]:
         """Home pairs whose server, as cut, reaches both the interference and the minimum."""
         return self.pair_wanted * TIE >= np.maximum(self.pair_interference, self.min_power)

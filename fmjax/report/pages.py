@@ -89,6 +89,8 @@ def _plain(value: Any) -> Any:
         return value if math.isfinite(value) else None
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | pd.Series) and isinstance(value.dtype, np.dtype) and value.dtype.kind in "biuf":
+        return np.where(np.isfinite(value), np.asarray(value, object), np.array(None)).tolist()  # all at once
     if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
         return _plain(value.tolist())
     if isinstance(value, list | tuple):

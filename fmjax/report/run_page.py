@@ -83,7 +83,7 @@ def _sheet_data(summary: Mapping[str, Any], tables: Tables) -> dict[str, Any]:
     erp = tables["erp"]
     by_azimuth = erp.filter(like="az_").to_numpy(float)
     varies = (by_azimuth > by_azimuth.min(axis=1, keepdims=True)).any(axis=1)
-    values = [row if is_shaped else row[:1] for row, is_shaped in zip(by_azimuth.tolist(), varies, strict=True)]
+    values = [row if is_shaped else row[:1] for row, is_shaped in zip(by_azimuth, varies, strict=True)]
     return {
         "sheets": most_needed_first(tables).query("changed")["id"],
         "erp": {"id": erp["id"], "pattern": erp["pattern"], "values": values},

@@ -26,7 +26,8 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
 
 
 def _write_column(sheet: Any, column: int, values: pd.Series, as_text: Any) -> None:
-    cells = values.set_axis(range(1, len(values) + 1)).dropna().to_dict()
+    known = values.notna().to_numpy()
+    cells = dict(zip((known.nonzero()[0] + 1).tolist(), values[known].tolist(), strict=True))
     width = len(str(values.name)) + 3  # room for the filter button
     if pd.api.types.is_bool_dtype(values):
         for row, flag in cells.items():

@@ -32,6 +32,9 @@ def write_csv(table: pd.DataFrame, path: str | Path) -> None:
 
 def _cells(column: pd.Series) -> list[object]:
     values = column.astype(object).where(column.notna(), "").tolist()
+    if isinstance(column.dtype, pd.StringDtype):  # ids repeat, and looking one up is quicker than escaping it again
+        written = {text: _cell(text) for text in set(values)}
+        return [written[text] for text in values]
     return values if column.dtype.kind in "iuf" else [_cell(value) for value in values]
 
 
