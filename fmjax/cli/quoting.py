@@ -29,7 +29,9 @@ def quote_override(override: str, verb: ModuleType, sweep: bool) -> str:
         raise InputError(f"{key}= is empty: give a path, or leave the key out.")
     if key in list_keys:
         bracketed = value.startswith("[") and value.endswith("]") and not _exists(value)
-        return f"{prefixed_key}=[{','.join(map(quoted, _split(value[1:-1] if bracketed else value)))}]"
+        lists = (value[1:-1].split("],[") if sweep else [value[1:-1]]) if bracketed else [value]
+        items = (",".join(map(quoted, _split(each))) if each or len(lists) == 1 else "" for each in lists)
+        return f"{prefixed_key}={','.join(f'[{each}]' for each in items)}"
     values = _split(value) if sweep and key != "out" else [_unquoted(value)]
     return f"{prefixed_key}={','.join('null' if each == 'null' else quoted(each) for each in values)}"
 

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from fmjax.report.comparison_charts import comparison_charts
-from fmjax.report.offers import asked_of, offer_figures, percent_kept
+from fmjax.report.offers import asked_of, folders_to_show, offer_figures, percent_kept
 from fmjax.report.pages import render_page, table_data
 
 _MOST_STATIONS, _MOST_OFFER_COLUMNS = 100, 20
@@ -61,6 +61,7 @@ def comparison_page(tables: Mapping[str, pd.DataFrame], differing: Sequence[str]
         "seeds": _spread(offers) if len(offers) < len(runs) else None,
         "runs": table_data(runs[shown], _OF_RUNS | {"name": "Run"}, file="comparison.csv"),
     }
+    with_percent = offers.assign(least_kept=percent_kept(offers["least_kept_mean"]))
     return render_page(
         "comparison.html",
         title=f"Comparison of {len(runs):,} run{'s' * (len(runs) > 1)}",
@@ -70,7 +71,7 @@ def comparison_page(tables: Mapping[str, pd.DataFrame], differing: Sequence[str]
         differing=differing,
         comparable=runs["basis"].nunique() == 1,
         recoverable=(runs["protected_all_off"] - runs["protected_today"]).max(),
-        ends=[offers.loc[at] for at in dict.fromkeys(_ends(offers))],
+        ends=[with_percent.loc[at] for at in dict.fromkeys(_ends(offers))],
         some_are_older=offers["least_kept_mean"].isna().any(),
         some_gain_from_a_limit=(prices["gain"] < 0).any(),
         changed=stations["id"].nunique(),
@@ -87,7 +88,7 @@ def _ends(offers: pd.DataFrame) -> list[int]:
 def _offers(offers: pd.DataFrame) -> dict[str, Any]:
     means = {figure: offers[f"{figure}_mean"] for figure in offer_figures(offers)}
     means = {key: percent_kept(mean) if key == "least_kept" else mean.round(1) for key, mean in means.items()}
-    return table_data(offers[["name"]].assign(**means), _FIGURES | {"name": "Offer"})
+    return table_data(offers[["name"]].assign(**means, **folders_to_show(offers)), _FIGURES | {"name": "Offer"})
 
 
 def _prices(prices: pd.DataFrame) -> dict[str, Any]:

@@ -26,6 +26,12 @@ def offer_figures(offers: pd.DataFrame) -> list[str]:
     return [figure for figure, is_shown in shown.items() if is_shown]
 
 
+def folders_to_show(offers: pd.DataFrame) -> dict[str, pd.Series]:
+    """A column that says where each offer's plan is, unless the names do."""
+    named = all(map(str.endswith, offers["best_run"], offers["name"]))
+    return {} if named else {"Folder": offers["best_run"]}
+
+
 def asked_of(changes: pd.DataFrame) -> str:
     """What one offer asks of a station, or the range of what several do."""
     on_air, asks = changes[~changes["off"].astype(bool)], []

@@ -49,3 +49,10 @@ def test_another_ladder_renews_the_comparison_unless_it_was_edited(quick):
     status, out, _ = quick("-m", *keys, "limits.budget=2")
     assert (status, table.read_text()) == (0, "mine")
     assert "To compare them" in out
+
+
+def test_locks_are_swept_and_priced(quick, scenario):
+    one, other = scenario.transmitters["id"][scenario.controllable][:2]
+    assert quick("-m", f"lock=[],[{one},{other}]", "compare=true").status == 0
+    prices = pd.read_csv("run/comparison/comparison_prices.csv")
+    assert prices[["name", "against"]].to_numpy().tolist() == [[f"{one} {other} locked", "none locked"]]

@@ -17,7 +17,7 @@ import pandas as pd
 
 from fmjax.cli.terminal import print_table
 from fmjax.cli.verbs import Job
-from fmjax.report.offers import asked_of, offer_figures, percent_kept
+from fmjax.report.offers import asked_of, folders_to_show, offer_figures, percent_kept
 from fmjax.results.comparison.tables import PAGE
 from fmjax.runs.comparing import publish, read_runs
 
@@ -60,6 +60,7 @@ def _print_offers(offers: pd.DataFrame) -> None:
         means, spreads = offers[f"{key}_mean"], offers[f"{key}_std"]
         cells = map(_percent, percent_kept(means)) if key == "least_kept" else map(_figure, means, spreads)
         columns[_HEADERS[key]] = list(cells)
+    columns |= folders_to_show(offers)
     print("Stations changed, what that recovers abroad, and what it costs at home:")
     print_table(list(columns), zip(*columns.values(), strict=True))
 

@@ -45,7 +45,7 @@ class Comparison:
 
     @cached_property
     def over_seeds(self) -> pd.DataFrame:
-        """A row for each offer: means, and sample standard deviations."""
+        """A row for each offer: means, sample standard deviations, and the run with the most gain."""
         figures = pd.DataFrame([run.figures | run.offer for run in self.runs])
         groups = figures[[*_SPREAD_FIGURES, *self.runs[0].offer]].astype(float).groupby(self._offer)
         spread = groups.agg(["mean", "std"])
@@ -53,7 +53,8 @@ class Comparison:
         spread.insert(0, "variant", [self._variants[first] for first, *_ in self._members])
         spread.insert(1, "runs", groups.size())
         spread.insert(2 + 2 * len(_SPREAD_FIGURES), "name", self._offer_names())
-        return spread.reset_index(drop=True)
+        best = figures["gain"].groupby(self._offer).idxmax()
+        return spread.assign(best_run=[self.runs[at].label for at in best]).reset_index(drop=True)
 
     @cached_property
     def prices(self) -> pd.DataFrame:
