@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from fmjax.solvers.base import Solver as Solver
     from fmjax.solvers.base import Task as Task
     from fmjax.solvers.devices import use_all_cpu_cores as use_all_cpu_cores
+    from fmjax.solvers.gradient.own import smooth_cost as smooth_cost
     from fmjax.solvers.gradient.solver import Gradient as Gradient
     from fmjax.solvers.milp.solver import Milp as Milp
     from fmjax.solvers.uniform import Uniform as Uniform

@@ -1,4 +1,4 @@
-# Gradient descent on a smooth relaxation: fmjax.Gradient.
+# Gradient descent on a smooth relaxation: fmjax.Gradient. It takes every limit but limits.switch_off.
 defaults:
   - /schema/solver/gradient@_here_
   - _self_

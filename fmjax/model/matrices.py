@@ -15,6 +15,8 @@ from fmjax.model.channels import Channel
 from fmjax.model.plan import Plan
 from fmjax.model.problem import Problem
 from fmjax.model.sectors import Links
+from fmjax.model.settings import TIE
+from fmjax.model.smoothing import in_db, soft_excess, soft_held
 
 _Block = tuple[Int64[np.ndarray, "near #rows"], Float64[np.ndarray, "near rows"]]  # each link's column, and its value
 Power = Float[Array, "transmitters *sectors"]
@@ -42,6 +44,22 @@ class Matrices(eqx.Module):
     pair_people: Float[Array, " pairs"] | None
     min_power: Float[Array, ""]
     sectors: int = eqx.field(static=True, default=1)
+    levels_db: Float[Array, " levels"] | None = None
+    softness_db: Float[Array, ""] | None = None  # set by `smooth_cost`
+
+    def holds(self, wanted: Float[Array, " rows"], needed: Float[Array, " #rows"]) -> Float[Array, " rows"]:
+        """1 where the wanted power suffices and 0 elsewhere. Under `smooth_cost`, a sigmoid of the margin in dB."""
+        if self.softness_db is None:
+            return (wanted * TIE >= needed).astype(wanted.dtype)
+        return soft_held(in_db(wanted * TIE) - in_db(needed), self.softness_db)
+
+    def shortfall(self, wanted: Float[Array, " rows"], needed: Float[Array, " rows"]) -> Float[Array, " rows"]:
+        """The wanted power that is lacking. Under `smooth_cost`, a softplus curve."""
+        if self.softness_db is None:
+            return jnp.maximum(needed - wanted, 0)
+        # Over the wanted power, since the gradient squares the curve's width, which float32 cannot hold in raw units.
+        scale = jax.lax.stop_gradient(jnp.maximum(wanted, 1))
+        return scale * soft_excess(needed / scale, wanted / scale, self.softness_db)
 
     def at_points(self, power: Power) -> tuple[Float[Array, " points"], Float[Array, " points"]]:
         """Wanted power and interference at each service point."""
@@ -98,6 +116,7 @@ def build_matrices(problem: Problem) -> Matrices:
         pair_people=None if people is None else jnp.asarray(people[problem.pair_pixel]),
         min_power=jnp.asarray(problem.protection.min_power),
         sectors=sectors,
+        levels_db=jnp.asarray(problem.limits.levels_db),
     )
 
 

@@ -18,7 +18,7 @@ from fmjax.model.matrices import Matrices, build_matrices, relative_population
 from fmjax.model.naming import NAMED_AFTER_THE_CLASS
 from fmjax.model.plan import Plan, PlanLike, power_factor
 from fmjax.model.problem import Problem
-from fmjax.model.settings import TIE
+from fmjax.model.smoothing import soft_lookup, soft_shaping_cost, soft_touched
 
 DevicePlan = Plan | Float[Array, " transmitters"]
 _NO_POPULATION = "objective.count=people needs people: fill the population column of pixels.csv, or count pixels."
@@ -85,14 +85,14 @@ class CoverageObjective(Objective):
         plan = _on_device(matrices, reduction_db)
         point_wanted, at_points = matrices.at_points(plan.power)
         pair_wanted, at_pairs = matrices.at_pairs(plan.power)
-        covered = pair_wanted * TIE >= jnp.maximum(at_pairs, matrices.min_power)
-        point_cost = jnp.where(point_wanted * TIE >= at_points, -1.0 * self.foreign, 0)
-        pair_cost = jnp.where(covered, -1.0 * self.home, jnp.where(matrices.covered_today, 1.0 * self.loss, 0))
+        covered = matrices.holds(pair_wanted, jnp.maximum(at_pairs, matrices.min_power))
+        point_cost = -1.0 * self.foreign * matrices.holds(point_wanted, at_points)
+        pair_cost = 1.0 * self.loss * (1 - covered) * matrices.covered_today - 1.0 * self.home * covered
         if self.counts_people:
             if matrices.point_people is None or matrices.pair_people is None:
                 raise InputError(_NO_POPULATION)
             point_cost, pair_cost = point_cost * matrices.point_people, pair_cost * matrices.pair_people
-        return point_cost.sum() + pair_cost.sum() + self.station_costs(plan).sum()
+        return point_cost.sum() + pair_cost.sum() + _change_costs(self, matrices, plan).sum()
 
     def exact(self, problem: Problem, reduction_db: PlanLike) -> float:
         if self.overrides("__call__") and not self.overrides("exact"):
@@ -146,9 +146,9 @@ class PaperObjective(Objective):
         point_wanted, at_points = matrices.at_points(plan.power)
         pair_wanted, at_pairs = matrices.at_pairs(plan.power)
         return (
-            self.foreign * jnp.maximum(at_points - point_wanted, 0).sum()
-            + self.home * jnp.maximum(at_pairs - pair_wanted, 0).sum()
-            + _mean_cut_cost(self, plan).sum()
+            self.foreign * matrices.shortfall(point_wanted, at_points).sum()
+            + self.home * matrices.shortfall(pair_wanted, at_pairs).sum()
+            + _change_costs(self, matrices, plan).sum()
         )
 
     def exact(self, problem: Problem, reduction_db: PlanLike) -> float:
@@ -180,14 +180,33 @@ def _on_device(matrices: Matrices, plan: Any) -> Any:
     return Plan(jnp.asarray(whole.reduction_db, dtype), jnp.asarray(whole.sectors_db, dtype), jnp.asarray(whole.off))
 
 
+def _change_costs(objective: CoverageObjective | PaperObjective, matrices: Matrices, plan: Any) -> Any:
+    """What each station's change costs by itself, blurred if the matrices are."""
+    softness_db, levels_db = matrices.softness_db, matrices.levels_db
+    if softness_db is None or levels_db is None or objective.overrides("station_costs"):
+        if isinstance(objective, CoverageObjective):
+            return objective.station_costs(plan)
+        return _mean_cut_cost(objective, plan)
+    station, antenna = getattr(objective, "station", 0.0), getattr(objective, "antenna", 0.0)
+    if objective.overrides("cut_cost"):
+        cut = soft_lookup(_cut_cost(objective, levels_db), levels_db, plan.total_db, softness_db)
+    else:
+        cut = objective.power * (1 - plan.power) + station * soft_touched(plan.total_db, softness_db)
+    on_air = cut.mean(axis=1) + soft_shaping_cost(plan.total_db, station, antenna, softness_db)
+    return jnp.where(plan.off, _cut_cost(objective, jnp.full(1, jnp.inf)), on_air)
+
+
 def _mean_cut_cost(objective: CoverageObjective | PaperObjective, plan: Plan) -> Any:
     total_db: Any = plan.total_db
     cut_db = total_db.__array_namespace__().where(plan.off[:, None], np.inf, total_db).ravel()
+    return _cut_cost(objective, cut_db).reshape(total_db.shape).mean(axis=1)
+
+
+def _cut_cost(objective: CoverageObjective | PaperObjective, cut_db: Any) -> Any:
     try:
-        cost = objective.cut_cost(cut_db)
+        return objective.cut_cost(cut_db)
     except jax.errors.TracerArrayConversionError:  # a user's `cut_cost` in NumPy
         like = jax.ShapeDtypeStruct(cut_db.shape, cut_db.dtype)
-        cost = jax.pure_callback(
+        return jax.pure_callback(
             lambda each: objective.cut_cost(np.asarray(each)).astype(like.dtype), like, cut_db, vmap_method="sequential"
         )
-    return cost.reshape(total_db.shape).mean(axis=1)

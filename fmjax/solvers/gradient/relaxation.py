@@ -1,37 +1,49 @@
-"""Smooth stand-ins for the two objectives, which tend to them as their softness falls to zero.
-
-The matrices are BCOO with a dense trailing dimension: an entry holds what one transmitter does to a tile of rows.
-"""
+"""Smooth stand-ins for the two objectives, which tend to them as their softness falls to zero."""
 
 import abc
-from collections.abc import Iterable, Sequence
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.experimental.sparse import BCOO
-from jaxtyping import Array, Float, Float64, Int, Int64, Shaped
+from jaxtyping import Array, Float, Int
 
 from fmjax.model.inequalities import NO_SERVER, build_inequalities
-from fmjax.model.objectives import CoverageObjective, Objective, PaperObjective
+from fmjax.model.objectives import CoverageObjective, PaperObjective
 from fmjax.model.problem import Problem
+from fmjax.model.smoothing import FAINT, Softness, in_db, soft_excess, soft_held, soft_lookup, soft_touched
+from fmjax.solvers.gradient.tiles import tile_matrix, tile_product, tile_rows
 
-_TILE_ROWS = 128
-_DB_PER_NEPER = 10 / float(np.log(10))
-_FAINT = 1e-15  # keeps logarithms finite; far below any power that a cut of 120 dB leaves
-_OPTIMISM = 0.3  # a row that only just holds counts in full, so the sigmoid is steepest a little short of that
-_STATION_BLUR = 8  # a sharper charge for touching a station pins it at 0 dB before its rows have had their say
+
+class CutCost(eqx.Module):
+    """An objective's `cut_cost`, blurred. A user's own is read from a table, so it need not be written in JAX."""
+
+    power: Float[Array, ""]
+    station: Float[Array, ""]
+    table: Float[Array, "2 levels"] | None  # costs, and the cuts that they are for
+
+    @classmethod
+    def of(cls, problem: Problem, objective: CoverageObjective | PaperObjective, unit: float) -> "CutCost":
+        """In units of `unit`."""
+        levels_db, table = problem.limits.levels_db, None
+        if objective.overrides("cut_cost"):
+            table = jnp.asarray(np.stack([objective.cut_cost(levels_db) / unit, levels_db]))
+        return cls(jnp.asarray(objective.power / unit), jnp.asarray(getattr(objective, "station", 0.0) / unit), table)
+
+    def __call__(self, cut_db: Float[Array, " *shape"], softness_db: Softness) -> Float[Array, " *shape"]:
+        if self.table is not None:
+            return soft_lookup(self.table[0], self.table[1], cut_db, softness_db)
+        return self.power * (1 - 10 ** (-cut_db / 10)) + self.station * soft_touched(cut_db, softness_db)
 
 
 class Relaxation(eqx.Module):
     """A differentiable cost of continuous cuts: the objective, less a constant, in units of `unit`."""
 
     unit: Float[Array, ""]
-    power_cost: Float[Array, ""]
 
     @abc.abstractmethod
-    def __call__(self, reduction_db: Float[Array, " transmitters"], softness_db: Float[Array, ""]) -> Float[Array, ""]:
+    def __call__(self, reduction_db: Float[Array, " transmitters"], softness_db: Softness) -> Float[Array, ""]:
         """The cost with every threshold blurred over about `softness_db`."""
 
 
@@ -44,17 +56,15 @@ class SoftCoverage(Relaxation):
     server: Int[Array, "tiles rows"]
     deepest_db: Float[Array, "tiles rows"]  # half a step past the last level at which the server is strong enough
     worth: Float[Array, "tiles rows"]
-    station_cost: Float[Array, ""]
+    cut_cost: CutCost
 
-    def __call__(self, reduction_db: Float[Array, " transmitters"], softness_db: Float[Array, ""]) -> Float[Array, ""]:
+    def __call__(self, reduction_db: Float[Array, " transmitters"], softness_db: Softness) -> Float[Array, ""]:
         power = 10 ** (-reduction_db / 10)
-        interference = self.steady + _product(self.nuisance, power)
+        interference = self.steady + tile_product(self.nuisance, power)
         server_db = jnp.where(self.server == NO_SERVER, 0, reduction_db[self.server])
-        margin_db = self.wanted_db - server_db - _DB_PER_NEPER * jnp.log(interference + _FAINT)
-        held = jax.nn.sigmoid(jnp.minimum(margin_db, self.deepest_db - server_db) / softness_db + _OPTIMISM)
-        reduced = jnp.tanh(reduction_db / (_STATION_BLUR * softness_db))
-        cut_cost = self.power_cost * (1 - power) + self.station_cost * reduced
-        return cut_cost.sum() - (self.worth * held).sum()
+        margin_db = self.wanted_db - server_db - in_db(interference)
+        held = soft_held(jnp.minimum(margin_db, self.deepest_db - server_db), softness_db)
+        return self.cut_cost(reduction_db, softness_db).sum() - (self.worth * held).sum()
 
 
 class SoftShortfall(Relaxation):
@@ -66,26 +76,39 @@ class SoftShortfall(Relaxation):
     server_wanted: BCOO
     server_nuisance: BCOO
     pair_weight: Float[Array, "pair_tiles rows"]
+    cut_cost: CutCost
 
-    def __call__(self, reduction_db: Float[Array, " transmitters"], softness_db: Float[Array, ""]) -> Float[Array, ""]:
+    def __call__(self, reduction_db: Float[Array, " transmitters"], softness_db: Softness) -> Float[Array, ""]:
         power = 10 ** (-reduction_db / 10)
         server_power = power[self.server_wanted.indices]
         received = self.server_wanted.data * server_power
         serves = jax.nn.one_hot(received.argmax(axis=1), received.shape[1], dtype=bool, axis=1)
         rivals = jnp.where(serves, 0, self.server_nuisance.data * server_power).sum(axis=1)
         wanted = jnp.where(serves, received, 0).sum(axis=1)
-        abroad = _soft_excess(_product(self.point_nuisance, power), jnp.ones(()), softness_db)
-        at_home = _soft_excess(_product(self.pair_nuisance, power) + rivals, wanted, softness_db)
-        return (self.point_weight * abroad).sum() + (self.pair_weight * at_home).sum() - self.power_cost * power.sum()
+        abroad = soft_excess(tile_product(self.point_nuisance, power), jnp.ones(()), softness_db)
+        at_home = soft_excess(tile_product(self.pair_nuisance, power) + rivals, wanted, softness_db)
+        shortfall = (self.point_weight * abroad).sum() + (self.pair_weight * at_home).sum()
+        if self.cut_cost.table is None:  # without the constant, beside which float32 would lose the rest
+            return shortfall - self.cut_cost.power * power.sum()
+        return shortfall + self.cut_cost(reduction_db, softness_db).sum()
 
 
-def relax(problem: Problem, objective: Objective) -> Relaxation | None:
+class _CutsAlone(Relaxation):
+    cut_cost: CutCost
+
+    def __call__(self, reduction_db: Float[Array, " transmitters"], softness_db: Softness) -> Float[Array, ""]:
+        return self.cut_cost(reduction_db, softness_db).sum()
+
+
+def relax(problem: Problem, objective: CoverageObjective | PaperObjective) -> Relaxation | None:
     """The relaxation on the default device, or None if no cut changes anything that the objective counts."""
     if isinstance(objective, CoverageObjective):
-        return _soft_coverage(problem, objective)
-    if isinstance(objective, PaperObjective):
-        return _soft_shortfall(problem, objective)
-    raise NotImplementedError(f"The gradient solver has no relaxation of the {objective.name} objective.")
+        relaxation: Relaxation | None = _soft_coverage(problem, objective)
+    else:
+        relaxation = _soft_shortfall(problem, objective)
+    if relaxation is None and objective.overrides("cut_cost"):  # which may reward a cut
+        return _CutsAlone(jnp.ones(()), CutCost.of(problem, objective, 1))
+    return relaxation
 
 
 def _soft_coverage(problem: Problem, objective: CoverageObjective) -> SoftCoverage | None:
@@ -93,18 +116,17 @@ def _soft_coverage(problem: Problem, objective: CoverageObjective) -> SoftCovera
     if not blocks:
         return None
     constant, server, floor, worth = (
-        _tile_rows(getattr(block, key) for block in blocks) for key in ("constant", "server", "floor", "worth")
+        tile_rows(getattr(block, key) for block in blocks) for key in ("constant", "server", "floor", "worth")
     )
     unit, served, limits = worth[worth > 0].mean(), server != NO_SERVER, problem.limits
-    last_level = limits.level_within(-10 * np.log10(floor + _FAINT))
+    last_level = limits.level_within(-10 * np.log10(floor + FAINT))
     floored = served & (last_level < problem.deepest_level[server])
     return SoftCoverage(
         unit=jnp.asarray(unit),
-        power_cost=jnp.asarray(objective.power / unit),
-        station_cost=jnp.asarray(objective.station / unit),
-        nuisance=_tile_matrix([(b.transmitters, np.maximum(-b.coefficients, 0)) for b in blocks], problem),
+        cut_cost=CutCost.of(problem, objective, unit),
+        nuisance=tile_matrix([(b.transmitters, np.maximum(-b.coefficients, 0)) for b in blocks], problem),
         steady=jnp.asarray(np.where(served, -constant, 0)),
-        wanted_db=jnp.asarray(10 * np.log10(np.where(served, 1, np.maximum(constant, _FAINT)))),
+        wanted_db=jnp.asarray(10 * np.log10(np.where(served, 1, np.maximum(constant, FAINT)))),
         server=jnp.asarray(server),
         deepest_db=jnp.asarray(np.where(floored, (last_level + 0.5) * limits.step_db, 1e4)),
         worth=jnp.asarray(worth / unit),
@@ -130,45 +152,11 @@ def _soft_shortfall(problem: Problem, objective: PaperObjective) -> SoftShortfal
         pair_weight.append(pair_scale * objective.home / unit)
     return SoftShortfall(
         unit=jnp.asarray(unit),
-        power_cost=jnp.asarray(objective.power / unit),
-        point_nuisance=_tile_matrix(points, problem),
-        point_weight=jnp.asarray(_tile_rows(point_weight)),
-        pair_nuisance=_tile_matrix(others, problem),
-        server_wanted=_tile_matrix(wanted, problem),
-        server_nuisance=_tile_matrix(rivals, problem),
-        pair_weight=jnp.asarray(_tile_rows(pair_weight)),
+        cut_cost=CutCost.of(problem, objective, unit),
+        point_nuisance=tile_matrix(points, problem),
+        point_weight=jnp.asarray(tile_rows(point_weight)),
+        pair_nuisance=tile_matrix(others, problem),
+        server_wanted=tile_matrix(wanted, problem),
+        server_nuisance=tile_matrix(rivals, problem),
+        pair_weight=jnp.asarray(tile_rows(pair_weight)),
     )
-
-
-def _soft_excess(
-    interference: Float[Array, "tiles rows"], wanted: Float[Array, "..."], softness_db: Float[Array, ""]
-) -> Float[Array, "tiles rows"]:
-    width = wanted * softness_db / _DB_PER_NEPER + _FAINT
-    excess = interference - wanted
-    # softplus(x) = max(x, 0) + softplus(-|x|); capping |x| keeps the gradient of the quotient finite.
-    return jnp.maximum(excess, 0) + width * jax.nn.softplus(-jnp.minimum(jnp.abs(excess), 30 * width) / width)
-
-
-def _product(matrix: BCOO, power: Float[Array, " transmitters"]) -> Float[Array, "tiles rows"]:
-    # JAX has no gradient for `bcoo_dot_general` over a matrix with dense dimensions.
-    return jnp.einsum("te,ter->tr", power[matrix.indices[..., 0]], matrix.data)
-
-
-def _tile_rows(parts: Iterable[Shaped[np.ndarray, " _rows"]]) -> Shaped[np.ndarray, "tiles rows"]:
-    """Join one value for each row of each block, with zeros to fill each block's last tile."""
-    return np.concatenate([np.pad(part, (0, -len(part) % _TILE_ROWS)) for part in parts]).reshape(-1, _TILE_ROWS)
-
-
-def _tile_matrix(
-    blocks: Sequence[tuple[Int64[np.ndarray, " _columns"], Float64[np.ndarray, "_columns _rows"]]], problem: Problem
-) -> BCOO:
-    """Stack dense blocks, each with the transmitters of its columns, into tiles by transmitters by rows."""
-    width = max((len(columns) for columns, block in blocks if block.size), default=1)
-    tile_count = sum(-(-block.shape[1] // _TILE_ROWS) for _, block in blocks)
-    data = np.zeros((tile_count, width, _TILE_ROWS), jnp.result_type(float))
-    indices = np.zeros((tile_count, width, 1), np.int32)
-    tiles = ((columns, b[:, at : at + _TILE_ROWS]) for columns, b in blocks for at in range(0, b.shape[1], _TILE_ROWS))
-    for index, (columns, tile) in enumerate(tiles):
-        data[index, : len(columns), : tile.shape[1]] = tile
-        indices[index, : len(columns), 0] = columns
-    return BCOO((jnp.asarray(data), jnp.asarray(indices)), shape=(tile_count, problem.transmitter_count, _TILE_ROWS))
