@@ -133,6 +133,7 @@ class Solver(eqx.Module):
     name: ClassVar[str] = NAMED_AFTER_THE_CLASS
     # Which of keep_share, budget, sectors and switch_off the search heeds. A run that sets another is refused.
     handles: ClassVar[tuple[str, ...]] = ()
+    uses_device: ClassVar[bool] = True  # False if the search computes without JAX, and so on the CPU
     top_k: int = DEFAULT_TOP_K
     time_limit_s: float | None = None
 
@@ -168,7 +169,9 @@ def run_solver(
     else:
         found = Found(start, at_start, {"note": stuck} if (stuck := task.leeway.why_stuck()) else {})
 
-    details = {"name": solver.name, "device": jax.devices()[0].device_kind} | found.details
+    scored_by_jax = objective.overrides("__call__") and not objective.overrides("exact")
+    device = jax.devices()[0].device_kind if solver.uses_device or scored_by_jax else "cpu"
+    details = {"name": solver.name, "device": device} | found.details
     plan: Any = checked(problem, found.reduction_db)
     if broken := breaches(problem, plan, by_people):
         eased_note = f"The solver's plan broke limits.{' and limits.'.join(broken)}, and was eased until it fitted."

@@ -12,6 +12,7 @@ class Uniform(Solver):
     """Scores every level of the step grid. A station whose own limit is smaller stops there."""
 
     name: ClassVar[str] = "uniform"
+    uses_device: ClassVar[bool] = False
 
     def search(self, task: Task) -> Found:
         problem, levels_db = task.problem, task.problem.limits.levels_db

@@ -5,13 +5,14 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float64, Int64
 from scipy import sparse
 
-from fmjax.solvers.base import Interrupted
+from fmjax.errors import InputError
+from fmjax.solvers.base import Interrupted, Task
 
 ABSENT = -1  # in place of a column: a term to leave out
 _COST_SIZE = 1e4  # what costs are scaled to, so that HiGHS's absolute tolerances are negligible
@@ -59,17 +60,30 @@ class ProgramBuilder:
 
 
 @dataclass(frozen=True)
-class Budget:
+class Deadline:
     """When HiGHS must stop. A request from `should_stop` raises `Interrupted`."""
 
-    deadline: float  # on the clock of `time.perf_counter`
+    at: float  # on the clock of `time.perf_counter`
     should_stop: Callable[[], bool]
     seed: int
+
+    @classmethod
+    def after(cls, seconds: float, task: Task) -> "Deadline":
+        """So many seconds from now."""
+        return cls(time.perf_counter() + seconds, task.hooks.should_stop, task.seed)
 
     @property
     def seconds(self) -> float:
         """Time until the deadline."""
-        return self.deadline - time.perf_counter()
+        return self.at - time.perf_counter()
+
+
+class Relaxed(NamedTuple):
+    """What became of a linear relaxation."""
+
+    values: Float64[np.ndarray, " columns"]
+    bound: float
+    solved: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,18 +113,23 @@ class Program:
         rounding = 1e-14 * (np.abs(multipliers) @ np.abs(self.side) + abs(self.offset))
         return float(self.offset + multipliers @ self.side + np.minimum(reduced_cost, 0) @ self.upper - rounding)
 
-    def relaxed_bound(self, budget: Budget, **options: Any) -> float:
-        """A bound from the linear relaxation, however far HiGHS gets with it under these options."""
-        highs = self._run(budget, solve_relaxation=True, **options)
+    def relax(self, deadline: Deadline, **options: Any) -> Relaxed:
+        """The linear relaxation, however far HiGHS gets with it under these options."""
+        highs = self._run(deadline, solve_relaxation=True, **options)
         if highs is None:
-            return -math.inf
-        multipliers = np.asarray(highs.getSolution().row_dual) * self.cost_size / _COST_SIZE
-        usable = len(multipliers) == len(self.side) and np.isfinite(multipliers).all()
-        return self.dual_bound(multipliers) if usable else -math.inf
+            return Relaxed(self.start, -math.inf, False)
+        solution = highs.getSolution()
+        values, multipliers = np.asarray(solution.col_value), np.asarray(solution.row_dual)
+        multipliers = multipliers * self.cost_size / _COST_SIZE
+        return Relaxed(
+            values if _is_whole(values, len(self.cost)) else self.start,
+            self.dual_bound(multipliers) if _is_whole(multipliers, len(self.side)) else -math.inf,
+            highs.getModelStatus().name == "kOptimal",
+        )
 
-    def branch_and_cut(self, budget: Budget, **options: Any) -> tuple[Float64[np.ndarray, " columns"], float]:
+    def branch_and_cut(self, deadline: Deadline, **options: Any) -> tuple[Float64[np.ndarray, " columns"], float]:
         """The best solution that HiGHS finds with these options, and its bound."""
-        highs = self._run(budget, **options)
+        highs = self._run(deadline, **options)
         if highs is None:
             return self.start, -math.inf
         solution = highs.getSolution()
@@ -118,12 +137,12 @@ class Program:
         bound = self.offset + (highs.getInfo().mip_dual_bound / _COST_SIZE - _MARGIN) * self.cost_size
         return np.asarray(solution.col_value) if solution.value_valid else self.start, bound if sound else -math.inf
 
-    def _run(self, budget: Budget, **options: Any) -> Any:
+    def _run(self, deadline: Deadline, **options: Any) -> Any:
         import highspy
 
-        if budget.should_stop():
+        if deadline.should_stop():
             raise Interrupted
-        if self.cost_size == 0 or budget.seconds <= 0:
+        if self.cost_size == 0 or deadline.seconds <= 0:
             return None
         model = highspy.HighsLp()
         model.num_row_, model.num_col_ = self.matrix.shape
@@ -137,14 +156,22 @@ class Program:
 
         highs = highspy.Highs()
         # HiGHS looks at its clock only between its own steps.
-        seconds = max(0.85 * budget.seconds, budget.seconds - 3, 0.0)
-        for key, setting in (_LEAN | {"time_limit": seconds, "random_seed": budget.seed % 2**31} | options).items():
-            highs.setOptionValue(key, setting)
+        seconds = max(0.85 * deadline.seconds, deadline.seconds - 3, 0.0)
+        for key, setting in (_LEAN | {"time_limit": seconds, "random_seed": deadline.seed % 2**31} | options).items():
+            if highs.setOptionValue(key, setting) != highspy.HighsStatus.kOk:
+                raise InputError(
+                    f"HiGHS {highs.version()} rejects the option {key}={setting}, which solver=milp relies on: "
+                    "install another version of highspy, 1.11 or later, or use another solver."
+                )
         highs.passModel(model)
         highs.setSolution(len(self.start), np.arange(len(self.start), dtype=np.int32), self.start)
         for callback in (highs.cbMipInterrupt, highs.cbIpmInterrupt):
-            callback.subscribe(lambda event: event.interrupt(budget.should_stop()))
+            callback.subscribe(lambda event: event.interrupt(deadline.should_stop()))
         highs.run()
         if highs.getModelStatus().name == "kInterrupt":
             raise Interrupted
         return highs
+
+
+def _is_whole(values: np.ndarray, count: int) -> bool:
+    return len(values) == count and bool(np.isfinite(values).all())
