@@ -39,7 +39,7 @@ def causes_in_force(limits: Mapping[str, Any], remaining: pd.DataFrame) -> list[
         )
         words["unseen_station"] = (
             "Unseen station",
-            "Protected only by cutting a station of which the study sees too little to guarantee it anything.",
+            "Protected only by cutting a station of which the study sees too little. A wider study may free it.",
             "by stations that the study sees too little of",
         )
     words |= {

@@ -28,7 +28,7 @@ def render_report(summary: Mapping[str, Any], tables: Tables) -> str:
     return render_page(
         "report.html",
         title=f"FM power plan: {summary['scenario']['name']}",
-        tables=page_tables(summary, tables, {cause.key: cause.heading for cause in causes}),
+        tables=page_tables(summary, tables, {cause.key: cause.heading for cause in causes if cause.points}),
         charts=_page_charts(summary, tables),
         script_data={
             "map": maps,

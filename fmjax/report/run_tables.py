@@ -54,8 +54,8 @@ def page_tables(summary: Mapping[str, Any], tables: Tables, causes: Mapping[str,
             _most_first(why[why["change"] != ""], "foreign_lost", "home_lost"),
             {
                 "": _NAMES | _CUT,
-                "Unchanged, abroad": {"foreign_lost": "Points lost", "foreign_lost_people": "Person-services"},
-                "Unchanged, at home": {
+                "If unchanged, abroad": {"foreign_lost": "Points lost", "foreign_lost_people": "Person-services"},
+                "If unchanged, at home": {
                     "home_lost": "Pairs lost",
                     "home_lost_people": "Person-services lost",
                     "home_won": "Pairs won",

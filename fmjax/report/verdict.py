@@ -33,7 +33,9 @@ def guarantee(summary: Summary) -> list[str]:
         opening = f"The guarantee holds: every station on the air keeps {promise}."
     else:
         opening = "No guarantee is set: no limit says how much of its audience a station must keep."
-    return [opening, _worst_off(summary["worst_off"])]
+    off = summary["after"]["switched_off"]
+    bought_out = [f"The plan switches off {counted(off, 'station')}, which no guarantee covers."] if off else []
+    return [opening, _worst_off(summary["worst_off"]), *bought_out]
 
 
 def alarms(summary: Summary) -> list[str]:

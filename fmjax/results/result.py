@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -24,27 +24,15 @@ from fmjax.model.problem import Problem
 from fmjax.results.changes import changes_table, worst_off
 from fmjax.results.erp import erp_after_dbw, erp_table
 from fmjax.results.explanations import gains_table, harms_table, remaining_table, why_table
+from fmjax.results.files import write_files
 from fmjax.results.outcomes import Outcomes
 from fmjax.results.ranking_files import clusters_table, ranking_table
 from fmjax.results.ratios import ratios_source
 from fmjax.results.settings import describe
 from fmjax.scenario.fingerprint import fingerprint
 from fmjax.solvers.base import Milestone, Solution
-from fmjax.tables.csv_text import write_csv
 
 SUMMARY_FORMAT = 1
-_MAIN_TABLES = ("plan", "services", "ranking", "clusters", "history")
-_REPORT_TABLES = ("countries", "why", "harms", "remaining", "erp", "gains")
-_LAYERS = ("transmitters", "pixels")
-_SHEETS = ("plan", "why", "services", "countries", "remaining", "ranking", "clusters", "history", "erp", "gains")
-RUN_FILES = (
-    "summary.json",
-    *(f"{name}.csv" for name in (*_MAIN_TABLES, *_REPORT_TABLES)),
-    *(f"{name}.geojson" for name in _LAYERS),
-    "plan.xlsx",
-    "reception.parquet",
-    "report.html",
-)
 _NO_SOLVER = {"name": "none", "seconds": 0.0, "compile_seconds": 0.0, "device": "cpu"}
 
 
@@ -198,28 +186,7 @@ class Result:
 
     def write(self, folder: str | Path, report: bool = True) -> None:
         """Write the run's files. `report=False` leaves out the page, the explanations and the exports."""
-        folder = Path(folder).expanduser()
-        folder.mkdir(parents=True, exist_ok=True)
-        for name in _MAIN_TABLES:
-            write_csv(getattr(self, name), folder / f"{name}.csv")
-        text = json.dumps(self.summary, indent=2, ensure_ascii=False)
-        (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
-        if report:
-            self._write_report(folder)
-
-    def _write_report(self, folder: Path) -> None:
-        # Imported here so that a sweep without reports never loads the libraries behind them.
-        from fmjax.report.run_page import render_report
-        from fmjax.results.exports import write_geojson, write_workbook
-
-        tables = {name: getattr(self, name) for name in (*_MAIN_TABLES, *_REPORT_TABLES, *_LAYERS, "reception")}
-        for name in _REPORT_TABLES:
-            write_csv(tables[name], folder / f"{name}.csv")
-        for name in _LAYERS:
-            write_geojson(tables[name], folder / f"{name}.geojson")
-        write_workbook({name: tables[name] for name in _SHEETS}, folder / "plan.xlsx")
-        self.reception.to_parquet(folder / "reception.parquet", index=False)
-        (folder / "report.html").write_text(render_report(self.summary, tables), encoding="utf-8")
+        write_files(Path(folder).expanduser(), self.summary, partial(getattr, self), report)
 
     @cached_property
     def _effects(self) -> Effects:

@@ -17,8 +17,9 @@ from fmjax.errors import check_range
 from fmjax.model.objectives import Objective
 from fmjax.model.plan import Plan
 from fmjax.model.problem import Problem
+from fmjax.results.files import RUN_FILES
 from fmjax.results.ranking_files import write_ranking
-from fmjax.results.result import RUN_FILES, Result
+from fmjax.results.result import Result
 from fmjax.results.settings import describe
 from fmjax.runs.checkpoints import CheckpointStore
 from fmjax.runs.durable import local_folder, read_json, write_json

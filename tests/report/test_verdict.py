@@ -70,6 +70,7 @@ def test_breaches_are_listed_with_their_stations(said):
 def test_a_buy_out_is_not_said_to_have_nothing_to_fix(said):
     plan = Plan(np.zeros(4), off=[False, False, True, False])
     terminal, page = said(fmjax.evaluate(BORDER, plan, limits=Limits(max_reduction_db=0, switch_off=True)))
+    assert "No station on the air loses anything. The plan switches off 1 station" in terminal
     assert "nothing to fix" not in terminal and "limits=careful" not in terminal
     assert "recovers 1 service point from interference, 100% of what switching off" in page
 

@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 from fmjax.clustering import rank_interferers
+from fmjax.results.files import RUN_FILES
 from fmjax.results.ranking_files import write_ranking
-from fmjax.results.result import RUN_FILES
 from fmjax.runs.plans import read_plan
 from fmjax.scenario.writing import write_scenario
 from fmjax.solvers.base import Milestone, Solution
