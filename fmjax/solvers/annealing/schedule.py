@@ -45,7 +45,7 @@ class Schedule:
         return self.t_start ** (1 - cooled) * self.t_end**cooled * np.geomspace(1, self.ladder_span, replicas)
 
 
-class Budget:
+class Effort:
     """Shares out the work, which is counted in sweeps over all transmitters.
 
     Without a time limit nothing here depends on the clock, so a run can be repeated exactly.
@@ -75,19 +75,10 @@ class Budget:
         """How many more sweeps this stage gets: at least one, to end on."""
         if self._time_limit_s is None:
             return self._sweeps - done
-        at_most = self._affordable_sweeps(stage, cooled, seconds_left)
         if self._schedule.sweeps:
-            return max(min(round(at_most * (1 - cooled)), self._sweeps - done), 1)
-        if self.cycles == math.inf:
-            for_polish_s = (1 - _STAGES_SHARE_OF_TIME) * self._time_limit_s
-        else:
-            for_polish_s = self.cycles * self._cycle_work * self._seconds_per_work
-        # The usual sweeps may take more than the stages' share, but leave room for a little polish where there is any.
-        least_polish_s = min(self.cycles, _FEWEST_CYCLES) * self._cycle_work * self._seconds_per_work
-        if 2 * least_polish_s < self._time_limit_s:
-            at_most = self._affordable_sweeps(stage, cooled, seconds_left - least_polish_s)
-        sweeps = max(self._affordable_sweeps(stage, cooled, seconds_left - for_polish_s), min(self._sweeps, at_most))
-        return max(round(sweeps * (1 - cooled)), 1)
+            in_time = self._affordable_sweeps(stage, cooled, seconds_left)
+            return max(min(round(in_time * (1 - cooled)), self._sweeps - done), 1)
+        return max(round(self._sweeps_filling(self._time_limit_s, stage, cooled, seconds_left) * (1 - cooled)), 1)
 
     def fits_all_stages(self, seconds_left: float) -> bool:
         """Whether every stage can have a few sweeps."""
@@ -106,6 +97,16 @@ class Budget:
             return by_work
         by_time = 1 - seconds_left / self._time_limit_s
         return max(by_time, by_work) if self._schedule.sweeps else by_time
+
+    def _sweeps_filling(self, time_limit_s: float, stage: int, cooled: float, seconds_left: float) -> float:
+        """The sweeps a stage where the clock alone decides: what the polish leaves, but the usual ones if they fit."""
+        cycle_s = self._cycle_work * self._seconds_per_work
+        for_polish_s = (1 - _STAGES_SHARE_OF_TIME) * time_limit_s if self.cycles == math.inf else self.cycles * cycle_s
+        least_polish_s = min(self.cycles, _FEWEST_CYCLES) * cycle_s
+        if 2 * least_polish_s >= time_limit_s:
+            least_polish_s = 0
+        at_most = self._affordable_sweeps(stage, cooled, seconds_left - least_polish_s)
+        return max(self._affordable_sweeps(stage, cooled, seconds_left - for_polish_s), min(self._sweeps, at_most))
 
     def _affordable_sweeps(self, stage: int, cooled: float, seconds: float) -> float:
         """The sweeps a stage with which the rest of the stages would take `seconds`."""

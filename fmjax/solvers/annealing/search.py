@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fmjax.solvers.annealing.ensemble import Ensemble, Outcome, Plans
-from fmjax.solvers.annealing.schedule import Budget, Schedule, Stage
-from fmjax.solvers.annealing.state import BANDS_OFFERED, BANDS_SWAPPED, OBJECTIVE, SECONDS, SWEEPS, SearchState
+from fmjax.solvers.annealing.schedule import Effort, Schedule, Stage
+from fmjax.solvers.annealing.state import Improvement, SearchState, Tally
 from fmjax.solvers.annealing.workspace import Workspace
 from fmjax.solvers.base import Found, Interrupted, Milestone, Task
 from fmjax.solvers.devices import check_fit
@@ -45,7 +45,7 @@ class Search:
                 self._keep_best(greedy)
         else:
             self._ensemble.restrict(self._workspace.packer.whole)
-            while state.cycles < self._budget.cycles and self._can_afford(self._schedule.cycle_sweeps):
+            while state.cycles < self._effort.cycles and self._can_afford(self._schedule.cycle_sweeps):
                 self._polish_cycle()
         reduction_db = task.problem.limits.levels_db[state.best[: task.problem.transmitter_count]]
         return Found(reduction_db, details=self._details() | details)
@@ -55,7 +55,7 @@ class Search:
         stages = [Stage("merged", everyone)] if self._state.merged else self._schedule.stages
         self._stages, whole_steps = [*stages, Stage("polish", everyone)], packer.fewest_steps(everyone)
         self._shares = [packer.fewest_steps(stage.members) / whole_steps for stage in self._stages]
-        self._budget = Budget(self._schedule, self._ensemble.replicas, self._shares[:-1], self._task.time_limit_s)
+        self._effort = Effort(self._schedule, self._ensemble.replicas, self._shares[:-1], self._task.time_limit_s)
 
     def _begin(self) -> SearchState:
         task = self._task
@@ -63,8 +63,8 @@ class Search:
         best[: len(task.start_db)] = task.problem.limits.level_within(task.start_db)
         seconds, cost, _ = task.history[0]
         plans = np.tile(best, (self._schedule.replicas, 1))
-        tallies = np.zeros((len(self._schedule.stages) + 1, 5))
-        return SearchState(plans, best, cost, tallies, np.array([[seconds, cost, -1]]))
+        tallies = [Tally() for _ in range(len(self._schedule.stages) + 1)]
+        return SearchState(plans, best, cost, tallies, [Improvement(seconds, cost, -1)])
 
     def _warm_up(self) -> Outcome:
         """Compile, and under a time limit time one greedy sweep, whose plan serves if the stages find no time."""
@@ -77,15 +77,15 @@ class Search:
             began = time.perf_counter()
             outcome = self._ensemble.recombine(plans, plans)
             seconds = time.perf_counter() - began
-            self._budget.observe(seconds, 1, 1.0)
-            if not state.rounds and len(self._stages) > 2 and not self._budget.fits_all_stages(task.seconds_left):
+            self._effort.observe(seconds, 1, 1.0)
+            if not state.rounds and len(self._stages) > 2 and not self._effort.fits_all_stages(task.seconds_left):
                 state.merged, state.tallies = True, state.tallies[:2]
                 self._lay_out_stages()
-                self._budget.observe(seconds, 1, 1.0)
+                self._effort.observe(seconds, 1, 1.0)
         if state.rounds:
             # The clock goes on from the checkpoint, so that preparing again is not charged to a time limit.
             task.started += task.seconds - state.seconds
-            earlier = state.history[1:].tolist()
+            earlier = state.history[1:]
             task.history[1:] = [Milestone(at, cost, self._stages[int(stage)].name) for at, cost, stage in earlier]
         self._ensemble.rounds = state.rounds
         return outcome
@@ -94,8 +94,8 @@ class Search:
         state, schedule, ensemble = self._state, self._schedule, self._ensemble
         ensemble.restrict(self._workspace.packer.pack(self._stages[state.stage].members))
         while state.cooled < 1:
-            left = self._budget.sweeps_left(state.stage, state.cooled, state.stage_sweeps, self._task.seconds_left)
-            sweeps = min(int(self._budget.round_sweeps[state.stage]), left)
+            left = self._effort.sweeps_left(state.stage, state.cooled, state.stage_sweeps, self._task.seconds_left)
+            sweeps = min(int(self._effort.round_sweeps[state.stage]), left)
             stride = (1 - state.cooled) / left
             cooled = 1.0 if sweeps == left else state.cooled + sweeps * stride
             first, last = (schedule.ladder(point, ensemble.replicas) for point in (state.cooled + stride, cooled))
@@ -139,27 +139,30 @@ class Search:
         # The first of the near-equal, since the last bits of a sum may depend on how replicas share devices.
         winner = np.argmax(np.isclose(outcome.costs, outcome.costs.min(), rtol=1e-13, atol=0))
         self._state.best, self._state.best_cost = outcome.plans[winner], float(outcome.costs[winner])
-        self._state.tallies[self._state.stage, OBJECTIVE] = self._state.best_cost
+        self._state.tallies[self._state.stage].objective = self._state.best_cost
 
     def _round(self, run: Callable[..., Outcome], *arguments: Any, sweeps: int, **options: Any) -> Outcome:
         began = time.perf_counter()
         outcome = run(*arguments, sweeps=sweeps, **options)
         seconds, stage = time.perf_counter() - began, self._state.stage
-        self._budget.observe(seconds, sweeps, self._shares[stage])
-        tallied = [SWEEPS, SECONDS, BANDS_OFFERED, BANDS_SWAPPED]
-        self._state.tallies[stage, tallied] += sweeps, seconds, outcome.bands_offered, outcome.bands_swapped
+        self._effort.observe(seconds, sweeps, self._shares[stage])
+        tally = self._state.tallies[stage]
+        tally.sweeps += sweeps
+        tally.seconds += seconds
+        tally.bands_offered += outcome.bands_offered
+        tally.bands_swapped += outcome.bands_swapped
         return outcome
 
     def _can_afford(self, sweeps: int) -> bool:
-        return self._budget.can_afford(sweeps, self._shares[self._state.stage], self._task.seconds_left)
+        return self._effort.can_afford(sweeps, self._shares[self._state.stage], self._task.seconds_left)
 
     def _note_progress(self) -> None:
         """Show progress, but add to the history only when the best plan has changed."""
         state, task, name = self._state, self._task, self._stages[self._state.stage].name
-        share_done = self._budget.share_done(state.stage, state.cooled, state.cycles, task.seconds_left)
-        if state.best_cost < state.history[-1, 1]:
+        share_done = self._effort.share_done(state.stage, state.cooled, state.cycles, task.seconds_left)
+        if state.best_cost < state.history[-1].objective:
             task.record(name, share_done, state.best_cost)
-            state.history = np.vstack([state.history, [task.seconds, state.best_cost, state.stage]])
+            state.history.append(Improvement(task.seconds, state.best_cost, state.stage))
         else:
             task.hooks.on_progress(name, min(share_done, 1.0))
 
@@ -172,25 +175,26 @@ class Search:
             raise Interrupted
 
     def _details(self) -> dict[str, Any]:
-        def swap_rate(tally: np.ndarray) -> float | None:
-            return float(tally[BANDS_SWAPPED] / tally[BANDS_OFFERED]) if tally[BANDS_OFFERED] else None
+        def swap_rate(*tallies: Tally) -> float | None:
+            offered = sum(tally.bands_offered for tally in tallies)
+            return sum(tally.bands_swapped for tally in tallies) / offered if offered else None
 
         tallies, replicas = self._state.tallies, self._ensemble.replicas
         stages: list[dict[str, Any]] = [
             {
                 "name": stage.name,
                 "transmitters": len(stage.members),
-                "sweeps": int(tally[SWEEPS]),
-                "seconds": float(tally[SECONDS]),
-                "objective": float(tally[OBJECTIVE]),
+                "sweeps": int(tally.sweeps),
+                "seconds": tally.seconds,
+                "objective": tally.objective,
                 "swap_rate": swap_rate(tally),
             }
             for stage, tally in zip(self._stages, tallies, strict=True)
-            if tally[SWEEPS]
+            if tally.sweeps
         ]
         return {
             "moves": replicas * sum(stage["transmitters"] * stage["sweeps"] for stage in stages),
-            "swap_rate": swap_rate(tallies.sum(axis=0)),
+            "swap_rate": swap_rate(*tallies),
             "replicas": replicas,
             "devices": self._ensemble.devices,
             "t_start": self._schedule.t_start,

@@ -1,18 +1,35 @@
 """The sequential state of a search: all that a checkpoint holds."""
 
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from dataclasses import astuple, dataclass, fields
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from jaxtyping import Float64, Int32
+from jaxtyping import Int32
 
 from fmjax.errors import InputError
 from fmjax.solvers.base import SavedState
 
 FORMAT = 1
 _PLANS = ("plans", "best")
-# The columns of `SearchState.tallies`.
-SWEEPS, SECONDS, OBJECTIVE, BANDS_OFFERED, BANDS_SWAPPED = range(5)
+
+
+@dataclass
+class Tally:
+    """What one stage has done. A checkpoint holds these as rows, so the order of the fields is part of its format."""
+
+    sweeps: float = 0.0
+    seconds: float = 0.0
+    objective: float = 0.0
+    bands_offered: float = 0.0
+    bands_swapped: float = 0.0
+
+
+class Improvement(NamedTuple):
+    """A new best plan. The order of the fields is part of the format too."""
+
+    seconds: float
+    objective: float
+    stage: float  # its number, or -1 for the start
 
 
 @dataclass
@@ -22,8 +39,8 @@ class SearchState:
     plans: Int32[np.ndarray, "replicas padded_transmitters"]
     best: Int32[np.ndarray, " padded_transmitters"]  # the result of the stages and cycles finished so far
     best_cost: float
-    tallies: Float64[np.ndarray, "stages 5"]
-    history: Float64[np.ndarray, "milestones 3"]  # seconds, objective, stage
+    tallies: list[Tally]
+    history: list[Improvement]
     stage: int = 0
     cooled: float = 0.0  # how far along its temperatures the stage is, from 0 to 1
     stage_sweeps: int = 0
@@ -35,7 +52,9 @@ class SearchState:
 
     def to_arrays(self, transmitters: int) -> SavedState:
         """The form that a store keeps. It has no padding, which a later release may choose differently."""
-        saved = {item.name: np.array(getattr(self, item.name)) for item in fields(self)}
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        values["tallies"] = [astuple(tally) for tally in self.tallies]
+        saved = {name: np.array(value) for name, value in values.items()}
         return saved | {name: saved[name][..., :transmitters] for name in _PLANS}
 
     @classmethod
@@ -49,4 +68,6 @@ class SearchState:
         for name in _PLANS:
             values[name] = np.zeros((*saved[name].shape[:-1], padded_transmitters), np.int32)
             values[name][..., : saved[name].shape[-1]] = saved[name]
+        values["tallies"] = [Tally(*row) for row in saved["tallies"].tolist()]
+        values["history"] = [Improvement(*row) for row in saved["history"].tolist()]
         return cls(**values)
