@@ -14,7 +14,7 @@ from plain import default_problem
 
 import fmjax
 from fmjax.solvers.annealing.ensemble import Ensemble
-from fmjax.solvers.annealing.workspace import Workspace, build_workspace
+from fmjax.solvers.annealing.workspace import TiledWorkspace, build_workspace
 from fmjax.solvers.devices import default_replicas, use_all_cpu_cores
 
 SWEEPS = 10
@@ -30,9 +30,9 @@ def median_seconds(work: Callable[[], object]) -> float:
     return float(np.median(times[1:]))
 
 
-def move_seconds(workspace: Workspace, move: str, replicas: int) -> float:
+def move_seconds(workspace: TiledWorkspace, move: str, replicas: int) -> float:
     """Wall time over the moves of all replicas, in a round that cools from hot to cold."""
-    ensemble = Ensemble(workspace.landscape, workspace.packer.whole, replicas, move, seed=0)
+    ensemble = Ensemble(workspace.landscape, workspace.packer, replicas, move, seed=0)
     plans = np.zeros((replicas, len(workspace.deepest_level)), np.int32)
     hot, cold = np.full(replicas, workspace.hot), np.full(replicas, workspace.cold)
     seconds = median_seconds(lambda: ensemble.temper(plans, hot, cold, SWEEPS, exchanges=False))

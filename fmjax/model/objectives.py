@@ -64,6 +64,19 @@ def exact_matrices(problem: Problem) -> Matrices:
     return _EXACT_MATRICES[problem]
 
 
+def check_agreement(objective: Objective, problem: Problem) -> None:
+    """Refuse an objective whose `exact` is another function than its `__call__`, judging by a few plans."""
+    # Off the grid, where the two need not break a tie between servers alike.
+    plans = problem.deepest_db * np.random.default_rng(0).random((3, problem.transmitter_count)) ** [[16], [4], [1]]
+    for plan in (0 * plans[0], *plans):
+        called, exact = Objective.exact(objective, problem, plan), objective.exact(problem, plan)
+        if not np.isclose(called, exact, rtol=1e-6, atol=1e-6):
+            raise InputError(
+                f"{type(objective).__name__} gives {called:.9g} when called and {exact:.9g} from `exact` for one plan. "
+                "Solvers search on `__call__`, so put the whole objective there; `exact` may then be left out."
+            )
+
+
 class CoverageObjective(Objective):
     """Counts what is protected abroad, and what is covered and lost at home."""
 

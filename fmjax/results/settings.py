@@ -68,4 +68,6 @@ def _number(text: str) -> float:
 
 
 def _plain(value: Any) -> Any:
+    if hasattr(value, "__qualname__"):  # a function's `repr` holds its address, which no two processes share
+        return f"{value.__module__}.{value.__qualname__}"
     return value.tolist() if hasattr(value, "tolist") else repr(value)

@@ -2,9 +2,12 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float64
+from jaxtyping import Array, Float64, Int32
+from scipy.spatial import KDTree
 
+from fmjax.model.channels import map_on_threads
 from fmjax.model.inequalities import InequalityBlock, build_inequalities
+from fmjax.model.leeway import Leeway
 from fmjax.model.objectives import CoverageObjective
 from fmjax.model.problem import Problem
 from fmjax.model.settings import TIE
@@ -16,6 +19,7 @@ from fmjax.solvers.annealing.kernels import (
     take,
 )
 from fmjax.solvers.annealing.landscape import Landscape, Levels, Margins, MoverLevels, shared_fields
+from fmjax.solvers.annealing.rules import build_guarantee, build_rules
 from fmjax.solvers.annealing.steps import Step
 from fmjax.solvers.annealing.tiles import Block, Tiling, build_tiling
 
@@ -45,13 +49,19 @@ class CoverageLandscape(Landscape):
 
     def price_tiles(self, margins: Margins, levels: Levels, step: Step) -> Float64[Array, "movers levels"]:
         """`price_all` without its shortcut."""
-        coefficients, worth = take(self.coefficients, step.tile), take(self.worth, step.strip)
+        (end, coefficients), worth = self.flip_levels(margins, levels, step), take(self.worth, step.strip)
+        return self.sum_until(step, end, jnp.where(coefficients > 0, -worth, worth))
+
+    def flip_levels(
+        self, margins: Margins, levels: Levels, step: Step
+    ) -> tuple[Int32[Array, "tiles rows"], TileValues]:
+        """The level from which on an interferer spares a row, or a server loses it; and the tiles' coefficients."""
+        coefficients = take(self.coefficients, step.tile)
         power = self.tile_power(step, take(levels, step.movers))
         serves = coefficients > 0
         lacking = self.term(coefficients, power) - take(margins, step.strip)
-        # A row flips at one power: above it an interferer breaks the row, and below it a server does.
         flip = jnp.where(serves & (lacking < coefficients), coefficients, lacking) / jnp.where(serves, 1, coefficients)
-        return self.sum_until(step, self.first_level_below(flip), jnp.where(serves, -worth, worth))
+        return self.first_level_below(flip), coefficients
 
     def price_one(self, margins: Margins, levels: Levels, step: Step, target: MoverLevels) -> Float64[Array, " movers"]:
         before, worth = take(margins, step.strip), take(self.worth, step.strip)
@@ -60,22 +70,55 @@ class CoverageLandscape(Landscape):
         return add_at(jnp.zeros(len(target)), step.slot, sum_rows(change))
 
 
-def build_coverage_landscape(problem: Problem, objective: CoverageObjective) -> tuple[Landscape, Tiling]:
+def build_coverage_landscape(leeway: Leeway, objective: CoverageObjective) -> tuple[Landscape, Tiling]:
     """The open inequalities as tiles, still on the host."""
-    inequalities = build_inequalities(problem, objective, TIE - _SPARE_MARGIN)
-    blocks = inequalities.blocks
+    problem, limits = leeway.problem, leeway.problem.limits
+    inequalities = build_inequalities(problem, objective, TIE - _SPARE_MARGIN, leeway)
+    blocks = map_on_threads(lambda block: _in_tiling_order(problem, block), inequalities.blocks)
     tiling = build_tiling(problem, [_with_floors(block) for block in blocks])
     worth = tiling.strips([block.worth for block in blocks])
-    fields = shared_fields(problem, objective, tiling)
+    fields = shared_fields(leeway, objective, tiling)
     fields |= {
         "constant": tiling.strips([block.constant for block in blocks]),
         "worth": worth,
         "settled_cost": inequalities.settled_cost - worth.sum(),
     }
+    if limits.in_use:
+        stations, guarantee = len(tiling.column_band) // limits.sectors, None
+        if limits.keep_share:
+            audience = tiling.strips([np.asarray(block.audience) for block in blocks])
+            column = tiling.strips([_server_column(block, limits.sectors) for block in blocks]).astype(np.int32)
+            guarantee = build_guarantee(leeway, len(fields["power"]), stations, audience, column)
+        own_costs = np.abs(fields["level_cost"]).max(axis=1, where=np.isfinite(fields["level_cost"]), initial=0)
+        at_stake = worth.sum() + own_costs.sum() + stations * (objective.station + objective.antenna)
+        fields["rules"] = build_rules(leeway, objective, stations, at_stake, guarantee)
     return CoverageLandscape(**fields), tiling
+
+
+def _in_tiling_order(problem: Problem, block: InequalityBlock) -> InequalityBlock:
+    """Audiences first, so that few tiles hold any, and near pixels together, so that a strip spans few sectors."""
+    if block.sector is None and block.audience is None:
+        return block
+    guarded = np.zeros(len(block.worth), bool) if block.audience is None else block.audience > 0
+    groups = [rows for rows in (np.flatnonzero(guarded), np.flatnonzero(~guarded)) if len(rows)]
+    if block.sector is not None:
+        places = problem.scenario.pixels[["latitude", "longitude"]].to_numpy(float)[block.pixel]
+        groups = [rows[KDTree(places[rows], leafsize=4).indices] for rows in groups]
+    order = np.concatenate(groups)
+    by_row = {key: value for key, value in vars(block).items() if key not in ("frequency_khz", "transmitters")}
+    for values in by_row.values():  # in place, since the blocks together are the largest array of all
+        if values is not None:
+            values[...] = values.take(order, axis=-1)
+    return block
+
+
+def _server_column(block: InequalityBlock, sectors: int) -> Float64[np.ndarray, " rows"]:
+    sector = 0 if block.sector is None else (block.sector * (block.coefficients > 0)).max(axis=0, initial=0)
+    return np.maximum(block.server, 0.0) * sectors + sector
 
 
 def _with_floors(block: InequalityBlock) -> Block:
     """Write the floors over the servers' coefficients, in place: a copy would be the largest array of all."""
     np.copyto(block.coefficients, block.floor, where=block.coefficients > 0)
-    return Block(block.frequency_khz, block.transmitters, block.coefficients)
+    guarded = None if block.audience is None else block.audience[None] > 0
+    return Block(block.frequency_khz, block.transmitters, block.coefficients, guarded, block.sector)

@@ -3,7 +3,8 @@
 Whole plans of thousands of transmitters are almost never swapped between two temperatures. But a row hears only
 the five bands around it, so the cost of every mix of two plans is a sum along a chain of bands, and the set of
 bands to swap can be drawn from its exact Boltzmann distribution. With one plan frozen and the other at infinite
-temperature, the same draw gives the best mix of the two.
+temperature, the same draw gives the best mix of the two. A station's guarantee depends on the same five bands, and so
+is a penalty in that sum. A budget is not, so the chain also carries what has been spent so far.
 """
 
 from typing import NamedTuple
@@ -26,6 +27,7 @@ _WINDOW = 2 * BAND_REACH + 1
 # Bit k of a mix says that the k-th band of a row's window, from the lowest, comes from the second plan.
 _MIXES = 2**_WINDOW
 _OWN_BAND_SWAPPED = (np.arange(_MIXES) >> BAND_REACH & 1).astype(bool)
+_SPENDING_REACH = 24  # in the budget's units: how far the running change of spending may stray from zero
 
 
 class Pairing(NamedTuple):
@@ -45,11 +47,15 @@ def exchange_bands(
     changes = _changes_by_band(landscape, sweep, pairing)
     costs = _mix_costs(landscape, pairing, sums, changes)
     # The second replica gets what the first does not: the complement of each mix.
-    swapped = _draw_bands(-(pairing.coldness[0] * costs + pairing.coldness[1] * costs[:, ::-1]), key)
+    log_weight = -(pairing.coldness[0] * costs + pairing.coldness[1] * costs[:, ::-1])
+    if landscape.rules is None or landscape.rules.budget is None:
+        swapped = _draw_bands(log_weight, jnp.zeros(len(costs), jnp.int32), jnp.zeros(1), key)
+    else:
+        swapped = _draw_within_budget(landscape, pairing, log_weight, key)
     from_second = jnp.pad(swapped ^ pairing.is_second, BAND_REACH)
     for offset in range(_WINDOW):
         sums += jnp.where(take(from_second, landscape.strip_band + offset)[:, None], changes[offset], 0)
-    return jnp.where(take(from_second, landscape.transmitter_band + BAND_REACH), pairing.second, pairing.first), sums
+    return jnp.where(take(from_second, landscape.column_band + BAND_REACH), pairing.second, pairing.first), sums
 
 
 def _changes_by_band(
@@ -60,7 +66,7 @@ def _changes_by_band(
 
     def add(index: Int32[Array, ""], changes: Array) -> Array:
         step = sweep.step(index)
-        band = take(take(landscape.transmitter_band, step.movers), step.slot)
+        band = take(take(landscape.column_band, step.movers), step.slot)
         offset = jnp.clip(band - take(landscape.strip_band, step.strip) + BAND_REACH, 0, _WINDOW - 1)
         change = landscape.term_change(step, take(pairing.first, step.movers), take(pairing.second, step.movers))
         return add_at(changes, offset * strips + step.strip, change)
@@ -76,35 +82,83 @@ def _mix_costs(
     starts = jnp.stack([sums + landscape.joint_term(levels) for levels in (pairing.first, pairing.second)])
     under_first = landscape.row_cost(starts[0])
 
-    def strip_costs(mix: Int32[Array, ""]) -> Float64[Array, " strips"]:
+    rules = landscape.rules
+    if rules is not None and rules.guarantee is not None:
+        bearable = jnp.stack([rules.bearable_loss(levels) for levels in (pairing.first, pairing.second)])
+
+    def band_costs(mix: Int32[Array, ""]) -> tuple[Float64[Array, " strips"], Float64[Array, " bands"] | None]:
         margins = starts[mix >> BAND_REACH & 1]
         for offset in range(_WINDOW):
             margins += (mix >> offset & 1).astype(jnp.float64) * changes[offset]
-        return sum_rows(landscape.row_cost(margins) - under_first)
+        of_rows = sum_rows(landscape.row_cost(margins) - under_first)
+        if rules is None or rules.guarantee is None:
+            return of_rows, None
+        short = rules.guarantee.audience_lost(margins) > bearable[mix >> BAND_REACH & 1]
+        return of_rows, _by_band(landscape, rules.penalty * short)
 
-    rows = jax.lax.map(strip_costs, jnp.arange(_MIXES, dtype=jnp.int32)).T
+    rows, penalties = jax.lax.map(band_costs, jnp.arange(_MIXES, dtype=jnp.int32))
     own = landscape.own_costs(pairing.second) - landscape.own_costs(pairing.first)
-    own = add_at(jnp.zeros(landscape.band_count), landscape.transmitter_band, own)
-    return add_at(jnp.where(_OWN_BAND_SWAPPED, own[:, None], 0), landscape.strip_band, rows)
+    costs = add_at(jnp.where(_OWN_BAND_SWAPPED, _by_band(landscape, own)[:, None], 0), landscape.strip_band, rows.T)
+    return costs if penalties is None else costs + penalties.T
 
 
-def _draw_bands(log_weight: Float64[Array, "bands mixes"], key: PRNGKeyArray) -> Bool[Array, " bands"]:
-    """Filter forwards along the bands, then sample backwards. Neighbouring windows share all bits but one."""
+def _by_band(landscape: Landscape, values: Float64[Array, " columns_or_stations"]) -> Float64[Array, " bands"]:
+    band = landscape.column_band[:: len(landscape.column_band) // len(values)]
+    return add_at(jnp.zeros(landscape.band_count), band, values)
 
-    def forwards(behind: Array, own: Array) -> tuple[Array, Array]:
-        total = own + jnp.tile(jnp.logaddexp(behind[0::2], behind[1::2]), 2)
+
+def _draw_within_budget(
+    landscape: Landscape, pairing: Pairing, log_weight: Float64[Array, "bands mixes"], key: PRNGKeyArray
+) -> Bool[Array, " bands"]:
+    """Only mixes that both replicas can pay for. One at infinite temperature is thrown away, and need not."""
+    assert landscape.rules is not None and landscape.rules.budget is not None
+    budget = landscape.rules.budget
+    first, second = (_by_band(landscape, landscape.rules.spending(plan)) for plan in (pairing.first, pairing.second))
+    second_is_kept = pairing.coldness[1] > 0
+    most, least = budget.spendable - first.sum(), jnp.where(second_is_kept, second.sum() - budget.spendable, -jnp.inf)
+    ending = np.arange(-_SPENDING_REACH, _SPENDING_REACH + 1) * budget.unit
+    units = jnp.clip(jnp.ceil((second - first) / budget.unit - 1e-9), -1e6, 1e6).astype(jnp.int32)
+    swapped = _draw_bands(log_weight, units, jnp.where((least <= ending) & (ending <= most), 0, -jnp.inf), key)
+    # Units are rounded, and a plan that was kicked far over the budget may be out of their reach.
+    change = jnp.where(swapped, second - first, 0).sum()
+    return jnp.where((least <= change) & (change <= most), swapped, ~second_is_kept & (most < 0))
+
+
+def _draw_bands(
+    log_weight: Float64[Array, "bands mixes"],
+    units: Int32[Array, " bands"],
+    ending_log_weight: Float64[Array, " sums"],
+    key: PRNGKeyArray,
+) -> Bool[Array, " bands"]:
+    """Filter forwards along the bands, then sample backwards. Neighbouring windows share all bits but one.
+
+    A band that is swapped adds its `units` to a sum, which starts at the middle of `ending_log_weight`.
+    """
+    sums = len(ending_log_weight)
+
+    def forwards(behind: Array, band: tuple[Array, Array]) -> tuple[Array, Array]:
+        own, added = band
+        reached = jnp.tile(jnp.logaddexp(behind[0::2], behind[1::2]), (2, 1))
+        if sums > 1:
+            shifted = reached.at[:, jnp.arange(sums) - added].get(
+                mode="fill", fill_value=-np.inf, wrap_negative_indices=False
+            )
+            reached = jnp.where(_OWN_BAND_SWAPPED[:, None], shifted, reached)
+        total = own[:, None] + reached
         total -= total.max()
         return total, total
 
-    def backwards(later_mix: Array, band: tuple[Array, Array]) -> tuple[Array, Array]:
-        total, noise = band
+    def backwards(later: tuple[Array, Array], band: tuple[Array, Array, Array]) -> tuple[tuple[Array, Array], Array]:
+        (later_mix, so_far), (total, added, noise) = later, band
         even = later_mix << 1 & _MIXES - 1
-        mix = even + (total[even + 1] - total[even] > noise).astype(jnp.int32)
-        return mix, mix
+        mix = even + (total[even + 1, so_far] - total[even, so_far] > noise).astype(jnp.int32)
+        return (mix, so_far - added * (mix >> BAND_REACH & 1)), mix
 
     # Weightless bands at the end leave the last real window free, whichever mix the walk back starts from.
-    padded = jnp.pad(log_weight, ((0, _WINDOW - 1), (0, 0)))
-    _, totals = jax.lax.scan(forwards, jnp.zeros(_MIXES), padded)
+    padded, units = jnp.pad(log_weight, ((0, _WINDOW - 1), (0, 0))), jnp.pad(units, (0, _WINDOW - 1))
+    at_first = jnp.broadcast_to(jnp.where(np.arange(sums) == sums // 2, 0.0, -jnp.inf), (_MIXES, sums))
+    last, totals = jax.lax.scan(forwards, at_first, (padded, units))
+    ending = jax.random.categorical(jax.random.fold_in(key, 1), jnp.logaddexp(*last[:2]) + ending_log_weight)
     noise = jax.random.logistic(key, (len(padded),), jnp.float64)
-    _, mixes = jax.lax.scan(backwards, jnp.int32(0), (totals, noise), reverse=True)
+    _, mixes = jax.lax.scan(backwards, (jnp.int32(0), ending.astype(jnp.int32)), (totals, units, noise), reverse=True)
     return (mixes[: len(log_weight)] >> BAND_REACH & 1).astype(bool)

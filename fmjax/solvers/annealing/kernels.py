@@ -14,6 +14,7 @@ TileValues = Float64[Array, "step_tiles strip_rows"]
 _LOG2_SERIES = np.polynomial.Chebyshev.interpolate(lambda x: np.log2(1.5 + x), 11, [-0.5, 0.5])
 # Marked tiles are worked through in parts of a step this small.
 _PARTS = 5
+COLDEST = 1e-200
 
 
 def take(array: Array, index: Int32[Array, " *shape"]) -> Array:
@@ -29,6 +30,20 @@ def add_at(array: Array, index: Int32[Array, " *shape"], values: Array) -> Array
 def sum_rows(values: Array) -> Array:
     """Sum the last axis. A product is several times faster than a reduction."""
     return values @ jnp.ones(values.shape[-1], values.dtype)
+
+
+def draw(
+    price: Float64[Array, "movers choices"], temperature: Float64[Array, ""], chance: Float64[Array, " movers"]
+) -> Int32[Array, " movers"]:
+    """A choice for each mover by its Boltzmann weight. At temperature zero, the first of the cheapest."""
+    weight = jnp.exp((price.min(axis=1, keepdims=True) - price) / jnp.maximum(temperature, COLDEST))
+    chance = jnp.where(temperature > 0, chance, 0)
+    cumulative = weight @ jnp.asarray(np.triu(np.ones((price.shape[1],) * 2)))
+    # Counting only choices with weight keeps rounding in the product from ever taking a forbidden one.
+    choice = jnp.arange(price.shape[1], dtype=jnp.int32)
+    return jnp.where((weight > 0) & (cumulative - weight <= chance[:, None] * cumulative[:, -1:]), choice, 0).max(
+        axis=1
+    )
 
 
 def log2(values: TileValues) -> TileValues:

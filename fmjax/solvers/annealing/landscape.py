@@ -1,4 +1,6 @@
-"""An objective in the form that annealing needs: a margin for each row, to which each transmitter adds a term.
+"""An objective in the form that annealing needs: a margin for each row, to which each column adds a term.
+
+A *column* is one sector of one station, or the whole station where there are no sectors.
 
 All of it is float64, under `jax.enable_x64`. Powers span more than 120 dB, so a float32 sum would keep nothing of
 the weak terms once a strong one is taken out; and good plans hold rows by margins of 1e-7, which float32 blurs.
@@ -6,7 +8,7 @@ the weak terms once a strong one is taken out; and good plans hold rows by margi
 
 import abc
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -14,9 +16,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float64, Int32
 
+from fmjax.model.leeway import Leeway
 from fmjax.model.objectives import CoverageObjective, PaperObjective
 from fmjax.model.plan import power_factor
-from fmjax.model.problem import Problem
 from fmjax.solvers.annealing.kernels import (
     TileValues,
     add_at,
@@ -25,15 +27,24 @@ from fmjax.solvers.annealing.kernels import (
     round_up,
     take,
 )
+from fmjax.solvers.annealing.rules import Ledger, Rules
 from fmjax.solvers.annealing.steps import Step, Sweep
 from fmjax.solvers.annealing.tiles import Tiling, bucket
 
-Levels = Int32[Array, " padded_transmitters"]
+Levels = Int32[Array, " columns"]
 Margins = Float64[Array, "strips strip_rows"]
 MoverLevels = Int32[Array, " movers"]
 
 # Rows that no level flips are spread over this many spare bins, since adding to one bin over and over stalls a core.
 _SPARE_BINS = 16
+
+
+class Chain(NamedTuple):
+    """One replica."""
+
+    levels: Levels
+    margins: Margins
+    ledger: Ledger = Ledger()
 
 
 class Landscape(eqx.Module):
@@ -43,12 +54,14 @@ class Landscape(eqx.Module):
     constant: Margins  # with every movable transmitter's term left out
     worth: Float64[Array, "strips strip_rows"]
     power: Float64[Array, " levels"]
-    level_cost: Float64[Array, "padded_transmitters levels"]  # what needs no row; infinite past the deepest cut
+    level_cost: Float64[Array, "columns levels"]  # what needs no row; infinite past the deepest cut
     levels_per_octave: Float64[Array, ""]
     settled_cost: Float64[Array, ""]
     strip_band: Int32[Array, " strips"]
-    transmitter_band: Int32[Array, " padded_transmitters"]
+    column_band: Int32[Array, " columns"]
+    rules: Rules | None  # None for plain cuts without guarantee or budget
     band_count: int = eqx.field(static=True)
+    has_off_level: bool = eqx.field(static=True)  # the last level, whose power is zero
 
     @abc.abstractmethod
     def term(self, coefficients: TileValues, power: Float64[Array, "step_tiles 1"]) -> TileValues:
@@ -95,17 +108,25 @@ class Landscape(eqx.Module):
 
         return jax.lax.fori_loop(0, whole.length, add, self.constant)
 
-    def own_costs(self, levels: Levels) -> Float64[Array, " padded_transmitters"]:
-        """Each transmitter's `level_cost`."""
-        return jnp.take_along_axis(self.level_cost, levels[:, None], axis=1)[:, 0]
+    def own_costs(self, levels: Levels) -> Float64[Array, " columns"]:
+        """Each column's `level_cost`, with its part of what its station's pattern costs."""
+        costs = jnp.take_along_axis(self.level_cost, levels[:, None], axis=1)[:, 0]
+        if self.rules is None:
+            return costs
+        patterns, sectors = self.rules.patterns(levels), self.rules.sectors
+        return costs + jnp.repeat(
+            self.rules.pattern_cost(patterns.min(axis=1), patterns.max(axis=1)) / sectors, sectors
+        )
 
     def cost(self, margins: Margins, levels: Levels) -> Float64[Array, ""]:
-        """The objective."""
-        return self.settled_cost + self.row_cost(margins).sum() + self.own_costs(levels).sum()
+        """The objective, and a penalty for each breach of the rules."""
+        cost = self.settled_cost + self.row_cost(margins).sum() + self.own_costs(levels).sum()
+        return cost if self.rules is None else cost + self.rules.breach_cost(margins, levels)
 
     def first_level_below(self, power: TileValues) -> Int32[Array, "step_tiles strip_rows"]:
         """The first level whose power factor is at most `power`, or the number of levels if there is none."""
-        return jnp.clip(round_up(log2(power) * -self.levels_per_octave), 0, len(self.power))
+        on_grid = jnp.clip(round_up(log2(power) * -self.levels_per_octave), 0, len(self.power) - self.has_off_level)
+        return jnp.where(power >= 0, on_grid, len(self.power)) if self.has_off_level else on_grid
 
     def sum_until(
         self, step: Step, end: Int32[Array, "tiles rows"], values: TileValues
@@ -119,17 +140,25 @@ class Landscape(eqx.Module):
         return sums @ jnp.asarray(np.arange(bins)[:, None] - _SPARE_BINS > np.arange(levels), jnp.float64)
 
 
-def shared_fields(problem: Problem, objective: CoverageObjective | PaperObjective, tiling: Tiling) -> dict[str, Any]:
+def shared_fields(leeway: Leeway, objective: CoverageObjective | PaperObjective, tiling: Tiling) -> dict[str, Any]:
     """The fields of a landscape that both objectives fill in the same way."""
-    levels_db = problem.limits.levels_db
-    deepest = np.zeros(len(tiling.transmitter_band), np.int64)
-    deepest[: problem.transmitter_count] = problem.deepest_level
+    problem, limits = leeway.problem, leeway.problem.limits
+    cuts_db = np.append(limits.levels_db, np.inf) if limits.switch_off else limits.levels_db
+    level = np.arange(len(cuts_db))
+    allowed = np.tile(level == 0, (len(tiling.column_band) // limits.sectors, limits.sectors, 1))
+    allowed[: problem.transmitter_count] = level <= leeway.deepest_level[..., None]
+    allowed[: problem.transmitter_count, :, limits.off_level :] = leeway.may_switch_off[:, None, None]
+    cut_cost = objective.cut_cost(cuts_db)
+    if limits.in_use and isinstance(objective, CoverageObjective):  # the rules charge for a station as a whole
+        cut_cost = (cut_cost - objective.station * (level > 0)) / limits.sectors
     return {
         "coefficients": tiling.coefficients,
-        "power": power_factor(levels_db),
-        "level_cost": np.where(np.arange(len(levels_db)) <= deepest[:, None], objective.cut_cost(levels_db), np.inf),
+        "power": power_factor(cuts_db),
+        "level_cost": np.where(allowed.reshape(-1, len(level)), cut_cost, np.inf),
+        "rules": None,
+        "has_off_level": limits.switch_off,
         "levels_per_octave": np.float64(10 * math.log10(2) / problem.limits.step_db),
         "strip_band": tiling.strip_band,
-        "transmitter_band": tiling.transmitter_band,
-        "band_count": bucket(tiling.transmitter_band.max() + 1, least=8),
+        "column_band": tiling.column_band,
+        "band_count": bucket(tiling.column_band.max() + 1, least=8),
     }

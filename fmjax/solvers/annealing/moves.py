@@ -1,31 +1,20 @@
-"""Moves of single transmitters. Each leaves the Boltzmann distribution at its temperature unchanged.
+"""Moves of single transmitters. Without limits, each leaves the Boltzmann distribution unchanged.
 
 At temperature zero a move only descends, and between equal costs takes the smaller cut.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float64, Int32, PRNGKeyArray
 
-from fmjax.solvers.annealing.kernels import (
-    take,
-)
-from fmjax.solvers.annealing.landscape import Landscape, Levels, Margins, MoverLevels
+from fmjax.solvers.annealing.kernels import COLDEST, draw, take
+from fmjax.solvers.annealing.landscape import Chain, Landscape, MoverLevels
+from fmjax.solvers.annealing.remedies import move_under_limits, priced, throw_dice
 from fmjax.solvers.annealing.steps import Step, Sweep
 
 Chance = Float64[Array, " movers"]  # uniform on [0, 1)
-_COLDEST = 1e-200
-
-
-class Chain(NamedTuple):
-    """One replica."""
-
-    levels: Levels
-    margins: Margins
 
 
 def heat_bath(
@@ -33,12 +22,7 @@ def heat_bath(
 ) -> MoverLevels:
     """Price every level of each mover, and draw one."""
     price = landscape.price_all(chain.margins, chain.levels, step) + take(landscape.level_cost, step.movers)
-    weight = jnp.exp((price.min(axis=1, keepdims=True) - price) / jnp.maximum(temperature, _COLDEST))
-    chance = jnp.where(temperature > 0, chance, 0)
-    cumulative = weight @ jnp.asarray(np.triu(np.ones((price.shape[1],) * 2)))
-    # Counting only levels with weight keeps rounding in the product from ever choosing a forbidden one.
-    level = jnp.arange(price.shape[1], dtype=jnp.int32)
-    return jnp.where((weight > 0) & (cumulative - weight <= chance[:, None] * cumulative[:, -1:]), level, 0).max(axis=1)
+    return draw(price, temperature, chance)
 
 
 def metropolis(
@@ -57,7 +41,7 @@ def metropolis(
         - own_cost[mover, source]
     )
     descends = (change < 0) | (change == 0) & (target < source)
-    accepts = jnp.where(temperature > 0, fraction < jnp.exp(-change / jnp.maximum(temperature, _COLDEST)), descends)
+    accepts = jnp.where(temperature > 0, fraction < jnp.exp(-change / jnp.maximum(temperature, COLDEST)), descends)
     return jnp.where(accepts, target, source)
 
 
@@ -69,11 +53,21 @@ def run_sweep(
 ) -> Chain:
     """Offer each transmitter of the sweep one move."""
     chances = jax.random.uniform(key, sweep.steps.movers.shape, jnp.float64)
+    if (rules := landscape.rules) is not None:
+        dice, noise = throw_dice(rules, sweep, len(landscape.power), jax.random.fold_in(key, 1))
+        chain = priced(rules, chain, temperature)
 
     def advance(index: Int32[Array, ""], chain: Chain) -> Chain:
-        step = sweep.step(index)
-        target = MOVES[move](landscape, chain, step, temperature, chances[index])
+        step, ledger = sweep.step(index), chain.ledger
+        if rules is None:
+            target = MOVES[move](landscape, chain, step, temperature, chances[index])
+        else:
+            own = (
+                jax.tree.map(lambda part: part[index], dice),
+                jax.lax.dynamic_slice_in_dim(noise, index, len(step.movers)),
+            )
+            target, ledger = move_under_limits(landscape, chain, step, temperature, chances[index], *own)  # type: ignore[arg-type]
         margins = landscape.move(chain.margins, chain.levels, step, target)
-        return Chain(chain.levels.at[step.movers].set(target, mode="promise_in_bounds"), margins)
+        return Chain(chain.levels.at[step.movers].set(target, mode="promise_in_bounds"), margins, ledger)
 
     return jax.lax.fori_loop(0, sweep.length, advance, chain)

@@ -9,9 +9,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float64, Int32
 
 from fmjax.model.channels import Channel, map_on_threads
+from fmjax.model.leeway import Leeway
 from fmjax.model.objectives import PaperObjective
-from fmjax.model.plan import power_factor
-from fmjax.model.problem import Problem
 from fmjax.model.settings import TIE
 from fmjax.solvers.annealing.kernels import (
     TileValues,
@@ -85,8 +84,7 @@ class PaperLandscape(Landscape):
         return add_at(margins, step.strip, self._change(levels, step, target))
 
     def _split(self, step: Step) -> tuple[Step, Step]:
-        head = Step(step.movers, *(part[: self.contested_tiles] for part in step[1:]))
-        return head, Step(step.movers, *(part[self.contested_tiles :] for part in step[1:]))
+        return step.head(self.contested_tiles), Step(step.movers, *(part[self.contested_tiles :] for part in step[1:]))
 
     def _change(self, levels: Levels, step: Step, target: MoverLevels) -> TileValues:
         (contested, linear), source = self._split(step), take(levels, step.movers)
@@ -164,12 +162,12 @@ class _Rows(NamedTuple):
     failing_slope: Float64[np.ndarray, " movable"]
 
 
-def build_paper_landscape(problem: Problem, objective: PaperObjective) -> tuple[Landscape, Tiling]:
+def build_paper_landscape(leeway: Leeway, objective: PaperObjective) -> tuple[Landscape, Tiling]:
     """The rows as tiles, still on the host."""
-    lowest = power_factor(problem.limits.levels_db)[problem.deepest_level]
+    problem, lowest = leeway.problem, leeway.lowest_power[:, 0]
     channels = map_on_threads(lambda channel: _rows(channel, objective, lowest[channel.transmitters]), problem.channels)
     tiling = build_tiling(problem, [rows.block for rows in channels])
-    fields = shared_fields(problem, objective, tiling)
+    fields = shared_fields(leeway, objective, tiling)
     for rows in channels:
         fields["level_cost"][rows.block.transmitters] += rows.failing_slope[:, None] * fields["power"]
 
@@ -203,7 +201,7 @@ def _rows(channel: Channel, objective: PaperObjective, lowest: Float64[np.ndarra
     wanted = np.pad(channel.point_wanted[is_open], (0, len(channel.pair_pixel)))
     is_pair, serves = np.arange(len(wanted)) >= points, np.isin(np.arange(len(lowest)), channel.servers)
     return _Rows(
-        block=Block(channel.frequency_khz, channel.transmitters[movable], -nuisance[movable], serves[movable]),
+        block=Block(channel.frequency_khz, channel.transmitters[movable], -nuisance[movable], serves[movable, None]),
         constant=wanted - nuisance[~movable].sum(axis=0),
         worth=np.where(is_pair, objective.home, objective.foreign),
         server=channel.transmitters[channel.servers].astype(np.int32),

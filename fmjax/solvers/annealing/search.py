@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fmjax.solvers.annealing.ensemble import Ensemble, Outcome, Plans
+from fmjax.solvers.annealing.replicas import Outcome, Plans
 from fmjax.solvers.annealing.schedule import Effort, Schedule, Stage
 from fmjax.solvers.annealing.state import Improvement, SearchState, Tally
 from fmjax.solvers.annealing.workspace import Workspace
 from fmjax.solvers.base import Found, Interrupted, Milestone, Task
 from fmjax.solvers.devices import check_fit
 
-# A polish cycle throws this share of the transmitters to their far end, and reheats to this share of t_start.
-_KICKED_SHARE, _REHEAT_SHARE = 0.15, 0.125
+_REHEAT_SHARE = 0.125  # of t_start, in a polish cycle
 _MERGED = "The time limit was too short for so many clusters, so they were annealed as one: raise it, or solver.top_k."
 _CUT_SHORT = "The time limit came before the last stage: raise solver.time_limit_s for a better plan."
 
@@ -25,10 +24,12 @@ class Search:
     def __init__(self, task: Task, workspace: Workspace, schedule: Schedule) -> None:
         self._task, self._workspace, self._schedule = task, workspace, schedule
         saved = task.hooks.store.restore() if task.hooks.store else None
-        self._state = SearchState.from_arrays(saved, len(workspace.deepest_level)) if saved else self._begin()
+        self._sectors = sectors = task.problem.limits.sectors
+        stations = len(workspace.deepest_level) // sectors
+        self._state = SearchState.from_arrays(saved, stations, sectors) if saved else self._begin()
         replicas = len(self._state.plans)  # a checkpoint keeps its replicas, whatever devices it now meets
         check_fit(replicas, workspace.shared_bytes, workspace.replica_bytes)
-        self._ensemble = Ensemble(workspace.landscape, workspace.packer.whole, replicas, schedule.move, task.seed)
+        self._ensemble = workspace.replicas(replicas, schedule.move, task)
         self._lay_out_stages()
 
     def run(self) -> Found:
@@ -38,29 +39,31 @@ class Search:
         polish = len(self._stages) - 1
         while state.stage < polish and (state.stage_sweeps or self._can_afford(1)):
             self._anneal_stage()
-        details = {"note": _MERGED} if state.merged else {}
+        note = _MERGED if state.merged else None
         if state.stage < polish:
-            details["note"] = _CUT_SHORT
+            note = _CUT_SHORT
             if greedy.costs.min() < state.best_cost:
                 self._keep_best(greedy)
         else:
-            self._ensemble.restrict(self._workspace.packer.whole)
+            self._ensemble.restrict(None)
             while state.cycles < self._effort.cycles and self._can_afford(self._schedule.cycle_sweeps):
                 self._polish_cycle()
-        reduction_db = task.problem.limits.levels_db[state.best[: task.problem.transmitter_count]]
-        return Found(reduction_db, details=self._details() | details)
+        plan = task.problem.limits.plan_at(state.best.reshape(-1, self._sectors)[: task.problem.transmitter_count])
+        note = " ".join(filter(None, (self._workspace.note, note)))
+        return Found(plan, details=self._details() | ({"note": note} if note else {}))
 
     def _lay_out_stages(self) -> None:
-        packer, everyone = self._workspace.packer, np.flatnonzero(self._workspace.deepest_level)
+        work, everyone = self._workspace.work, self._workspace.movable
         stages = [Stage("merged", everyone)] if self._state.merged else self._schedule.stages
-        self._stages, whole_steps = [*stages, Stage("polish", everyone)], packer.fewest_steps(everyone)
-        self._shares = [packer.fewest_steps(stage.members) / whole_steps for stage in self._stages]
+        self._stages, whole_work = [*stages, Stage("polish", everyone)], work(everyone)
+        self._shares = [work(stage.members) / whole_work for stage in self._stages]
         self._effort = Effort(self._schedule, self._ensemble.replicas, self._shares[:-1], self._task.time_limit_s)
 
     def _begin(self) -> SearchState:
         task = self._task
         best = np.zeros(len(self._workspace.deepest_level), np.int32)
-        best[: len(task.start_db)] = task.problem.limits.level_within(task.start_db)
+        levels = task.problem.limits.levels_of(task.start).ravel()
+        best[: len(levels)] = levels
         seconds, cost, _ = task.history[0]
         plans = np.tile(best, (self._schedule.replicas, 1))
         tallies = [Tally() for _ in range(len(self._schedule.stages) + 1)]
@@ -73,7 +76,8 @@ class Search:
         task.hooks.on_progress("compiling", 0.0)
         with task.compiling():
             outcome = self._ensemble.recombine(plans, plans, sweeps=0)
-        if task.time_limit_s is not None:
+        # Under a budget that sweep also tells what each station is worth, so that no early stage spends it all.
+        if task.time_limit_s is not None or task.problem.limits.budget is not None:
             began = time.perf_counter()
             outcome = self._ensemble.recombine(plans, plans)
             seconds = time.perf_counter() - began
@@ -88,11 +92,13 @@ class Search:
             earlier = state.history[1:]
             task.history[1:] = [Milestone(at, cost, self._stages[int(stage)].name) for at, cost, stage in earlier]
         self._ensemble.rounds = state.rounds
+        if state.benefits is not None:
+            self._ensemble.benefits = state.benefits
         return outcome
 
     def _anneal_stage(self) -> None:
         state, schedule, ensemble = self._state, self._schedule, self._ensemble
-        ensemble.restrict(self._workspace.packer.pack(self._stages[state.stage].members))
+        ensemble.restrict(self._stages[state.stage].members)
         while state.cooled < 1:
             left = self._effort.sweeps_left(state.stage, state.cooled, state.stage_sweeps, self._task.seconds_left)
             sweeps = min(int(self._effort.round_sweeps[state.stage]), left)
@@ -114,9 +120,13 @@ class Search:
     def _polish_cycle(self) -> None:
         """Moves of one transmitter stall where several must change together, so kick many, and keep what helps."""
         state, schedule, replicas = self._state, self._schedule, self._ensemble.replicas
-        deepest = self._workspace.deepest_level
-        kicked = np.random.default_rng([self._task.seed, state.cycles]).random(state.plans.shape) < _KICKED_SHARE
-        plans = np.where(kicked, np.where(2 * state.best > deepest, 0, deepest), state.best).astype(np.int32)
+        deepest, best = (levels.reshape(-1, self._sectors) for levels in (self._workspace.deepest_level, state.best))
+        kicked = (
+            np.random.default_rng([self._task.seed, state.cycles]).random((replicas, len(best), 1))
+            < self._workspace.kicked_share
+        )
+        far_end = np.where((2 * best > deepest).any(axis=1, keepdims=True), 0, deepest)
+        plans = np.where(kicked, far_end, best).reshape(replicas, -1).astype(np.int32)
         first, last = (np.full(replicas, max(share * schedule.t_start, schedule.t_end)) for share in (_REHEAT_SHARE, 0))
         self._fold(
             self._round(
@@ -169,8 +179,9 @@ class Search:
     def _save(self) -> None:
         hooks = self._task.hooks
         self._state.rounds, self._state.seconds = self._ensemble.rounds, self._task.seconds
+        self._state.benefits = self._ensemble.benefits
         if hooks.store:
-            hooks.store.save(self._state.to_arrays(self._task.problem.transmitter_count))
+            hooks.store.save(self._state.to_arrays(self._task.problem.transmitter_count, self._sectors))
         if hooks.should_stop():
             raise Interrupted
 

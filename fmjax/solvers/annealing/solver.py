@@ -4,15 +4,19 @@ import abc
 from typing import ClassVar
 
 import numpy as np
+from jaxtyping import Bool
 
 from fmjax.clustering import rank_interferers
 from fmjax.errors import InputError, check_choice, check_range
+from fmjax.model.objectives import CoverageObjective, PaperObjective
 from fmjax.model.problem import Problem
+from fmjax.model.settings import REMEDY_KEYS
+from fmjax.solvers.annealing.general import build_general_workspace
 from fmjax.solvers.annealing.moves import MOVES
 from fmjax.solvers.annealing.schedule import Schedule, Stage
 from fmjax.solvers.annealing.search import Search
 from fmjax.solvers.annealing.workspace import Workspace, build_workspace
-from fmjax.solvers.base import Found, Solver, Task
+from fmjax.solvers.base import Found, Solver, Task, refuse_limits
 from fmjax.solvers.devices import default_replicas
 
 _CYCLE_SWEEPS = 8
@@ -23,6 +27,7 @@ _METROPOLIS_EFFORT = 5
 class Annealing(Solver):
     """Parallel tempering in stages. A setting left at None is chosen from the problem, the device or the time limit."""
 
+    handles: ClassVar[tuple[str, ...]] = REMEDY_KEYS
     replicas: int | None = None
     sweeps: int | None = None  # in each stage; a sweep offers each transmitter of the stage one move
     t_start: float | None = None  # of the coldest replica
@@ -55,8 +60,16 @@ class Annealing(Solver):
         """The sets of transmitters that are annealed in turn, before any polish."""
 
     def search(self, task: Task) -> Found:
-        workspace = build_workspace(task.problem, task.objective)
-        stages = [stage for stage in self.stages(task.problem) if len(stage.members)]
+        if self.move == "metropolis":
+            refuse_limits(task.problem, "solver.move=metropolis", "use solver.move=heat_bath")
+        objective, movable = task.objective, task.leeway.movable
+        workspace: Workspace
+        if isinstance(objective, CoverageObjective | PaperObjective) and not objective.is_own:
+            workspace = build_workspace(task.problem, objective, task.leeway)
+        else:
+            workspace = build_general_workspace(task)
+        stages = [Stage(name, members[movable[members]]) for name, members in self.stages(task.problem)]
+        stages = [stage for stage in stages if len(stage.members)]
         return Search(task, workspace, self._schedule(workspace, stages)).run()
 
     def _schedule(self, workspace: Workspace, stages: list[Stage]) -> Schedule:
@@ -72,7 +85,7 @@ class Annealing(Solver):
             exchange_every=self.exchange_every,
             move=self.move,
             polish=self.polish,
-            polish_cycles=self.polish_cycles,
+            polish_cycles=self.polish_cycles or (None if workspace.kicked_share else workspace.cycles),
             usual_sweeps=effort * workspace.sweeps,
             usual_cycles=workspace.cycles,
             cycle_sweeps=effort * _CYCLE_SWEEPS,
@@ -85,7 +98,7 @@ class ClusteredAnnealing(Annealing):
     name: ClassVar[str] = "clustered_sa"
 
     def stages(self, problem: Problem) -> list[Stage]:
-        ranking, movable = rank_interferers(problem, self.top_k), problem.deepest_level > 0
+        ranking, movable = rank_interferers(problem, self.top_k), _offered(problem)
         clusters = [
             Stage(f"cluster {number}", members[movable[members]]) for number, members in enumerate(ranking.clusters, 1)
         ]
@@ -98,4 +111,8 @@ class FullAnnealing(Annealing):
     name: ClassVar[str] = "full_sa"
 
     def stages(self, problem: Problem) -> list[Stage]:
-        return [Stage("full", np.flatnonzero(problem.deepest_level))]
+        return [Stage("full", np.flatnonzero(_offered(problem)))]
+
+
+def _offered(problem: Problem) -> Bool[np.ndarray, " transmitters"]:
+    return (problem.deepest_level > 0) | (problem.scenario.controllable & problem.limits.switch_off)

@@ -4,13 +4,12 @@ from dataclasses import astuple, dataclass, fields
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from jaxtyping import Int32
+from jaxtyping import Float64, Int32
 
 from fmjax.errors import InputError
 from fmjax.solvers.base import SavedState
 
 FORMAT = 1
-_PLANS = ("plans", "best")
 
 
 @dataclass
@@ -34,10 +33,10 @@ class Improvement(NamedTuple):
 
 @dataclass
 class SearchState:
-    """Plans are levels, padded as the landscape's transmitters are."""
+    """Plans are levels, padded as the landscape's columns are."""
 
-    plans: Int32[np.ndarray, "replicas padded_transmitters"]
-    best: Int32[np.ndarray, " padded_transmitters"]  # the result of the stages and cycles finished so far
+    plans: Int32[np.ndarray, "replicas columns"]
+    best: Int32[np.ndarray, " columns"]  # the result of the stages and cycles finished so far
     best_cost: float
     tallies: list[Tally]
     history: list[Improvement]
@@ -49,25 +48,31 @@ class SearchState:
     seconds: float = 0.0
     merged: bool = False  # whether a time limit made the stages into one
     format: int = FORMAT
+    benefits: Float64[np.ndarray, "replicas stations"] | None = None  # of changing each station; only under a budget
 
-    def to_arrays(self, transmitters: int) -> SavedState:
+    def to_arrays(self, stations: int, sectors: int) -> SavedState:
         """The form that a store keeps. It has no padding, which a later release may choose differently."""
         values = {item.name: getattr(self, item.name) for item in fields(self)}
         values["tallies"] = [astuple(tally) for tally in self.tallies]
-        saved = {name: np.array(value) for name, value in values.items()}
-        return saved | {name: saved[name][..., :transmitters] for name in _PLANS}
+        saved = {name: np.array(value) for name, value in values.items() if value is not None}
+        return saved | {name: saved[name][..., :width] for name, width in _widths(saved, stations, sectors).items()}
 
     @classmethod
-    def from_arrays(cls, saved: SavedState, padded_transmitters: int) -> Self:
+    def from_arrays(cls, saved: SavedState, padded_stations: int, sectors: int) -> Self:
         """The inverse of `to_arrays`."""
         if saved["format"].item() > FORMAT:
             raise InputError("The checkpoint comes from a newer fmjax: upgrade, or choose another out.")
         values: dict[str, Any] = {
             name: np.array(array) if array.ndim else array.item() for name, array in saved.items()
         }
-        for name in _PLANS:
-            values[name] = np.zeros((*saved[name].shape[:-1], padded_transmitters), np.int32)
+        for name, width in _widths(saved, padded_stations, sectors).items():
+            values[name] = np.zeros((*saved[name].shape[:-1], width), saved[name].dtype)
             values[name][..., : saved[name].shape[-1]] = saved[name]
         values["tallies"] = [Tally(*row) for row in saved["tallies"].tolist()]
         values["history"] = [Improvement(*row) for row in saved["history"].tolist()]
         return cls(**values)
+
+
+def _widths(saved: SavedState, stations: int, sectors: int) -> dict[str, int]:
+    widths = {"plans": stations * sectors, "best": stations * sectors, "benefits": stations}
+    return {name: width for name, width in widths.items() if name in saved}

@@ -12,10 +12,14 @@ from fmjax.solvers.annealing.tiles import Tiling, bucket
 class Step(NamedTuple):
     """One step, or with a leading axis all steps of a sweep. Contested tiles come first."""
 
-    movers: Int32[Array, "*steps movers"]
+    movers: Int32[Array, "*steps movers"]  # columns, a station's side by side
     tile: Int32[Array, "*steps step_tiles"]
     strip: Int32[Array, "*steps step_tiles"]
     slot: Int32[Array, "*steps step_tiles"]  # each tile's place in `movers`
+
+    def head(self, tiles: int) -> "Step":
+        """The same movers with their first tiles only."""
+        return Step(self.movers, *(part[:tiles] for part in self[1:]))
 
 
 class Sweep(NamedTuple):
@@ -34,7 +38,7 @@ class StepPacker:
 
     def __init__(self, tiling: Tiling, movable: Int64[np.ndarray, " movable"], step_entries: int) -> None:
         self._tiling = tiling
-        owner, count = tiling.tile_transmitter, len(tiling.transmitter_band)
+        owner, count = tiling.tile_transmitter, len(tiling.column_band) // tiling.sectors
         self._dummy = owner[0]
         self._by_owner = np.argsort(owner, kind="stable")
         self._tiles = np.bincount(owner, minlength=count)
@@ -46,7 +50,8 @@ class StepPacker:
         np.maximum.at(self._end_block, owner, block + 1)
 
         # Transmitters that meet on one strip each need a step of their own, so wider steps would stay part empty.
-        fewest_steps = np.bincount(tiling.tile_strip).max()
+        first_on_strip = (np.diff(owner, prepend=-1) != 0) | (np.diff(tiling.tile_strip, prepend=-1) != 0)
+        fewest_steps = np.bincount(tiling.tile_strip[first_on_strip]).max()
         width = min(step_entries // tiling.coefficients.shape[1], len(owner) / fewest_steps)
         self.step_tiles = bucket(max(math.ceil(width), int(self._tiles.max()) + 1), least=4)
         share = self.step_tiles / len(owner)
@@ -79,7 +84,10 @@ class StepPacker:
             order = np.argsort(~self._tiling.tile_contested[tiles], kind="stable")
             movers[index, : len(group)] = group
             tile[index, : len(tiles)], slot[index, : len(tiles)] = tiles[order], slots[order]
-        arrays: tuple = movers, tile, self._tiling.tile_strip[tile], slot, np.int32(len(groups))
+        sectors = self._tiling.sectors
+        columns = (movers[..., None] * sectors + np.arange(sectors, dtype=np.int32)).reshape(len(movers), -1)
+        slot = slot * sectors + self._tiling.tile_sector[tile]
+        arrays: tuple = columns, tile, self._tiling.tile_strip[tile], slot, np.int32(len(groups))
         return Sweep(Step(*arrays[:4]), arrays[4])
 
     def _first_fit(self, members: Int64[np.ndarray, " members"]) -> list[list[int]]:

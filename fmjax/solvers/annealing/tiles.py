@@ -1,7 +1,8 @@
 """Channel blocks cut into equal tiles, so that one compiled step serves every transmitter.
 
-A *strip* is a run of rows of one channel. A *tile* holds one transmitter's coefficients on one strip. Strip 0
-and tile 0 are empty, and the transmitter after the last one is a dummy: all three serve as padding.
+A *strip* is a run of rows of one channel. A *tile* holds one column's coefficients on one strip, and zeros for
+the rows that lie in its station's other sectors. Strip 0 and tile 0 are empty, and the transmitter after the last one
+is a dummy: all three serve as padding.
 """
 
 import math
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float64, Int32, Int64
+from jaxtyping import Bool, Float64, Int32, Int64, UInt
 
 from fmjax.model.channels import map_on_threads
 from fmjax.model.problem import Problem
@@ -25,7 +26,8 @@ class Block(NamedTuple):
     frequency_khz: int
     transmitters: Int64[np.ndarray, " movable"]
     coefficients: Float64[np.ndarray, "movable rows"]
-    contested: Bool[np.ndarray, " movable"] | None = None  # whose moves can change the rows' server
+    contested: Bool[np.ndarray, "#movable #rows"] | None = None  # links whose tiles need more work than the others
+    sector: UInt[np.ndarray, "movable rows"] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +36,13 @@ class Tiling:
 
     coefficients: Float64[np.ndarray, "tiles strip_rows"]
     tile_transmitter: Int32[np.ndarray, " used_tiles"]
+    tile_sector: Int32[np.ndarray, " used_tiles"]
     tile_strip: Int32[np.ndarray, " used_tiles"]
     tile_contested: Bool[np.ndarray, " used_tiles"]
     strip_block: Int32[np.ndarray, " strips"]
     strip_band: Int32[np.ndarray, " strips"]
-    transmitter_band: Int32[np.ndarray, " padded_transmitters"]
+    column_band: Int32[np.ndarray, " columns"]
+    sectors: int
 
     def strips(self, per_block: Sequence[Float64[np.ndarray, " _rows"]]) -> Float64[np.ndarray, "strips strip_rows"]:
         """Lay out a value for each row of each block, with zeros as padding."""
@@ -81,15 +85,30 @@ def build_tiling(problem: Problem, blocks: Sequence[Block]) -> Tiling:
     mean_rows = sum(block.coefficients.shape[1] for block in blocks) / max(len(blocks), 1)
     # Longer strips vectorise better, but half of each channel's last strip is padding.
     strip_rows = 32 if mean_rows < 400 else 64 if mean_rows < 3000 else 128
+    if (sectors := problem.limits.sectors) > 1:
+        strip_rows = 32  # a longer strip spans more sectors, and needs a tile for each
     strip_counts = np.array([-(-block.coefficients.shape[1] // strip_rows) for block in blocks], np.int64)
     first_strip = 1 + np.cumsum(strip_counts) - strip_counts
 
     def cut(index: int) -> tuple[np.ndarray, ...]:
         block = blocks[index]
         tiles = cut_into_strips(block.coefficients, strip_rows)
-        mover, strip = np.nonzero(tiles.any(axis=2))
-        contested = np.zeros(len(mover), bool) if block.contested is None else block.contested[mover]
-        return tiles[mover, strip], block.transmitters[mover], first_strip[index] + strip, contested
+        if block.sector is None:
+            mover, strip = np.nonzero(tiles.any(axis=2))
+            sector, tiles = np.zeros_like(mover), tiles[mover, strip]
+        else:
+            link_sector, heard = (
+                cut_into_strips(block.sector, strip_rows),
+                np.zeros((*tiles.shape[:2], sectors + 1), bool),
+            )
+            np.put_along_axis(heard, np.where(tiles != 0, link_sector, sectors), True, axis=2)
+            mover, strip, sector = np.nonzero(heard[..., :sectors])
+            tiles = np.where(link_sector[mover, strip] == sector[:, None], tiles[mover, strip], 0)
+        contested = np.zeros(len(mover), bool)
+        if block.contested is not None:
+            links = cut_into_strips(np.broadcast_to(block.contested, block.coefficients.shape), strip_rows)
+            contested = (links[mover, strip] & (tiles != 0)).any(axis=1)
+        return tiles, block.transmitters[mover], first_strip[index] + strip, contested, sector
 
     parts = map_on_threads(cut, range(len(blocks)))
 
@@ -104,9 +123,11 @@ def build_tiling(problem: Problem, blocks: Sequence[Block]) -> Tiling:
     return Tiling(
         coefficients=stack_padded([part[0] for part in parts], (strip_rows,)),
         tile_transmitter=per_tile(1, len(band), np.int32),
+        tile_sector=per_tile(4, 0, np.int32),
         tile_strip=per_tile(2, 0, np.int32),
         tile_contested=per_tile(3, False, bool),
         strip_block=stack_padded([strip_block], (), np.int32),
         strip_band=stack_padded([block_band[strip_block]], (), np.int32),
-        transmitter_band=np.pad(band, (0, bucket(len(band) + 1, least=16) - len(band))).astype(np.int32),
+        column_band=np.pad(band, (0, bucket(len(band) + 1, least=16) - len(band))).astype(np.int32).repeat(sectors),
+        sectors=sectors,
     )

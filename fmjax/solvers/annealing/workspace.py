@@ -1,21 +1,26 @@
 """Everything that annealing prepares from a problem and an objective before its first move."""
 
+import abc
 import dataclasses
 import math
 import statistics
 from dataclasses import dataclass
+from typing import ClassVar
 
 import jax
 import numpy as np
 from jaxtyping import Float64, Int64
 
-from fmjax.errors import InputError
-from fmjax.model.objectives import CoverageObjective, Objective, PaperObjective
+from fmjax.model.leeway import Leeway, build_leeway
+from fmjax.model.objectives import CoverageObjective, PaperObjective
 from fmjax.model.problem import Problem
 from fmjax.solvers.annealing.coverage_landscape import build_coverage_landscape
+from fmjax.solvers.annealing.ensemble import Ensemble
 from fmjax.solvers.annealing.landscape import Landscape
 from fmjax.solvers.annealing.paper_landscape import PaperLandscape, build_paper_landscape
+from fmjax.solvers.annealing.replicas import Replicas
 from fmjax.solvers.annealing.steps import StepPacker
+from fmjax.solvers.base import Task
 from fmjax.solvers.devices import on_cpu
 
 # A CPU core wants a step to stay in its cache; an accelerator wants it as wide as the bands allow.
@@ -26,52 +31,87 @@ _NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Workspace:
-    """The landscape on the host, the packer of its steps, and the temperatures and effort that suit it."""
+class Workspace(abc.ABC):
+    """What a search needs to know of an objective, with the temperatures and the effort that suit it."""
 
-    landscape: Landscape
-    packer: StepPacker
-    deepest_level: Int64[np.ndarray, " padded_transmitters"]
+    deepest_level: Int64[np.ndarray, " columns"]  # the level past the grid, for a station that may go off
+    movable: Int64[np.ndarray, " movable"]  # stations
     hot: float  # about what a typical transmitter has at stake
     cold: float  # well below the smallest thing that the objective counts
     sweeps: int  # heat-bath sweeps that are enough for a stage
     cycles: int  # and cycles for the polish
+    note: ClassVar[str | None] = None
+    # A polish cycle throws this share of the stations to their far end. Without kicks it is not worth repeating.
+    kicked_share: ClassVar[float] = 0.15
+
+    @property
+    @abc.abstractmethod
+    def shared_bytes(self) -> int:
+        """The memory that each device needs once."""
+
+    @property
+    @abc.abstractmethod
+    def replica_bytes(self) -> int:
+        """The memory of one replica."""
+
+    @abc.abstractmethod
+    def work(self, members: Int64[np.ndarray, " members"]) -> float:
+        """How long a sweep of these stations takes, in any unit."""
+
+    @abc.abstractmethod
+    def replicas(self, count: int, move: str, task: Task) -> Replicas:
+        """Put so many replicas on the devices."""
+
+
+@dataclass(frozen=True, eq=False)
+class TiledWorkspace(Workspace):
+    """A landscape on the host, and the packer of its steps."""
+
+    landscape: Landscape
+    packer: StepPacker
+
+    def work(self, members: Int64[np.ndarray, " members"]) -> float:
+        return self.packer.fewest_steps(members)
+
+    def replicas(self, count: int, move: str, task: Task) -> Replicas:
+        return Ensemble(self.landscape, self.packer, count, move, task.seed)
 
     @property
     def shared_bytes(self) -> int:
-        """The memory that each device needs once."""
         sweeps = [self.packer.whole] * 2  # a stage's own sweep is as large as the whole one
         return sum(array.nbytes for array in jax.tree.leaves((self.landscape, sweeps)))
 
     @property
     def replica_bytes(self) -> int:
-        """The memory of one replica: its margins, an exchange's five changes and mixes, and a step's scratch."""
+        # Its margins, an exchange's five changes and mixes, and a step's scratch.
         return 8 * (12 * self.landscape.constant.size + 6 * self.packer.step_tiles * self.landscape.constant.shape[1])
 
 
-def build_workspace(problem: Problem, objective: Objective) -> Workspace:
+def build_workspace(
+    problem: Problem, objective: CoverageObjective | PaperObjective, leeway: Leeway | None = None
+) -> TiledWorkspace:
     """Lay out the objective for the default device."""
-    movable = np.flatnonzero(problem.deepest_level)
+    leeway = leeway or build_leeway(problem, objective.counts_people)
+    movable = np.flatnonzero(leeway.movable)
     if isinstance(objective, CoverageObjective):
-        landscape, tiling = build_coverage_landscape(problem, objective)
+        landscape, tiling = build_coverage_landscape(leeway, objective)
         hot, cold = coverage_temperatures(objective, np.asarray(landscape.worth), len(movable))
         sweeps, cycles = 30, int(np.clip(_POLISH_ENTRIES / landscape.coefficients.size, 5, 40))
-    elif isinstance(objective, PaperObjective):
-        landscape, tiling = build_paper_landscape(problem, objective)
+    else:
+        landscape, tiling = build_paper_landscape(leeway, objective)
         min_power = problem.protection.min_power
         cold = 0.01 * _least(objective.foreign * min_power, objective.home * min_power, objective.power)
         hot = 1e-3 * objective.exact(problem, np.zeros(problem.transmitter_count)) / len(movable)
         sweeps, cycles = 6, 1  # this objective is convex but for the choice of servers
-    else:
-        raise InputError(
-            f"Annealing cannot minimise a {type(objective).__name__}: use the coverage or paper objective."
-        )
 
     packer = StepPacker(tiling, movable, _CPU_STEP_ENTRIES if on_cpu() else _ACCELERATOR_STEP_ENTRIES)
     if isinstance(landscape, PaperLandscape):
         landscape = dataclasses.replace(landscape, contested_tiles=packer.contested_tiles)
-    deepest_level = np.isfinite(landscape.level_cost).sum(axis=1) - 1
-    return Workspace(landscape, packer, deepest_level, max(hot, 10 * cold), cold, sweeps, cycles)
+    if (rules := landscape.rules) and rules.guarantee:
+        guarantee = dataclasses.replace(rules.guarantee, guarded_tiles=max(packer.contested_tiles, 1))
+        landscape = dataclasses.replace(landscape, rules=dataclasses.replace(rules, guarantee=guarantee))
+    deepest_level = (np.isfinite(landscape.level_cost) * np.arange(len(landscape.power))).max(axis=1)
+    return TiledWorkspace(deepest_level, movable, max(hot, 10 * cold), cold, sweeps, cycles, landscape, packer)
 
 
 def coverage_temperatures(

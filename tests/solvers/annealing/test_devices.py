@@ -34,7 +34,7 @@ def test_sharding_over_simulated_devices_gives_the_same_plan():
 def test_a_round_lowers_for_cuda_without_calling_the_host(objective, move, monkeypatch):
     monkeypatch.setattr(workspace, "on_cpu", lambda: False)
     space = workspace.build_workspace(random_problem(1), objective)
-    ensemble, modules = Ensemble(space.landscape, space.packer.whole, 4, move, seed=0), []
+    ensemble, modules = Ensemble(space.landscape, space.packer, 4, move, seed=0), []
     export = jax.export.export(ensemble._program, platforms=["cuda"])
 
     def lower(*arguments):

@@ -23,7 +23,7 @@ def coupled_problem():
 def test_each_replica_samples_its_boltzmann_distribution(move, sweeps):
     problem, objective = coupled_problem(), CoverageObjective(foreign=2)
     workspace, temperatures = build_workspace(problem, objective), np.array([0.5, 1.0, 2.5])
-    ensemble = Ensemble(workspace.landscape, workspace.packer.whole, 3, move, seed=0)
+    ensemble = Ensemble(workspace.landscape, workspace.packer, 3, move, seed=0)
     plans, states = np.zeros((3, len(workspace.deepest_level)), np.int32), every_plan(problem)
     visits, offered, swapped = np.zeros((3, len(states))), 0, 0
     for index in range(2 * ROUNDS):
@@ -44,8 +44,8 @@ def test_each_replica_samples_its_boltzmann_distribution(move, sweeps):
 def test_recombining_finds_the_best_mix_of_bands(objective):
     problem = random_problem(1, home=14, pixels=60, span_khz=900)
     workspace, count = build_workspace(problem, objective), problem.transmitter_count
-    ensemble = Ensemble(workspace.landscape, workspace.packer.whole, 2, "heat_bath", seed=0)
-    bands, band = np.unique(workspace.landscape.transmitter_band[:count], return_inverse=True)
+    ensemble = Ensemble(workspace.landscape, workspace.packer, 2, "heat_bath", seed=0)
+    bands, band = np.unique(workspace.landscape.column_band[:count], return_inverse=True)
     assert len(bands) > 5
     for trial in range(3):
         parents = np.zeros((2, len(workspace.deepest_level)), np.int32)

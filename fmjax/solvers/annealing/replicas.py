@@ -1,0 +1,94 @@
+"""Replicas on their devices, and the two things that a search asks of them: to temper, and to recombine."""
+
+import abc
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import Float64, Int32, Int64
+
+from fmjax.solvers.annealing.exchange import Pairing
+
+Plans = Int32[np.ndarray, "replicas columns"]
+Temperatures = Float64[np.ndarray, " replicas"]
+
+_FROZEN = 1e100  # an inverse temperature
+_SPLIT, _SHARED = PartitionSpec("replicas"), PartitionSpec()
+# A step takes microseconds. Splitting its loops over XLA's thread pool costs more than it saves.
+_CPU_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+
+
+class Outcome(NamedTuple):
+    """The replicas after a round."""
+
+    plans: Plans
+    costs: Float64[np.ndarray, " replicas"]
+    bands_offered: int  # bands in which the plans of a pair differed
+    bands_swapped: int
+
+
+def over_replicas(work: Callable[[Any, Any, Any], Any], mesh: Mesh) -> Any:
+    """Compile `work`, whose first two arguments all replicas share."""
+    replicas = jax.vmap(work, (None, None, 0))
+    sharded = jax.shard_map(replicas, mesh=mesh, in_specs=(_SHARED, _SHARED, _SPLIT), out_specs=_SPLIT, check_vma=False)
+    return jax.jit(sharded, compiler_options=_CPU_OPTIONS if mesh.devices.flat[0].platform == "cpu" else None)
+
+
+class Replicas(abc.ABC):
+    """Runs rounds. Random numbers depend on the seed, the round and the replica, but not on the devices."""
+
+    benefits: Float64[np.ndarray, "replicas stations"] | None = None  # carried between rounds under a budget
+
+    def __init__(self, column_band: Int32[np.ndarray, " columns"], replicas: int, seed: int) -> None:
+        self.replicas, self.seed, self.rounds, self._band = replicas, seed, 0, column_band
+        devices = jax.local_devices()
+        per_device = -(-replicas // len(devices))
+        self._mesh = Mesh(np.array(devices[: -(-replicas // per_device)]), ("replicas",))
+        self.devices = self._mesh.size
+        self._seats = np.arange(per_device * self._mesh.size) % replicas  # spare seats repeat a replica
+
+    @abc.abstractmethod
+    def restrict(self, members: Int64[np.ndarray, " members"] | None) -> None:
+        """From now on, move only these stations. None lifts that."""
+
+    def temper(
+        self, plans: Plans, first: Temperatures, last: Temperatures, sweeps: int, exchanges: bool = True
+    ) -> Outcome:
+        """Exchange between neighbours on the ladder, even and odd pairs in turn, then sweep."""
+        own = np.arange(self.replicas)
+        exchanges = exchanges and self.replicas > 1
+        parity = self.rounds % 2 if self.replicas > 2 else 0
+        partner = np.clip(((own + parity) ^ 1) - parity, 0, self.replicas - 1) if exchanges else own
+        pairs = np.stack([np.minimum(own, partner), np.maximum(own, partner)], axis=1)
+        pairing: tuple = plans[pairs[:, 0]], plans[pairs[:, 1]], 1 / first[pairs], own > partner
+        exchanged, after, costs = self._run(
+            Pairing(*pairing), pairs[:, 0], np.stack([first, last], axis=1), sweeps, exchanges
+        )
+        return Outcome(
+            after, costs, self._bands_differing(plans, plans[partner]), self._bands_differing(plans, exchanged)
+        )
+
+    def recombine(self, plans: Plans, others: Plans, sweeps: int = 1) -> Outcome:
+        """Take the best mix of each plan and its other, then descend from it."""
+        own = np.arange(self.replicas)
+        pairing: tuple = plans, others, np.tile([_FROZEN, 0], (self.replicas, 1)), own < 0
+        _, after, costs = self._run(Pairing(*pairing), own, np.zeros((self.replicas, 2)), sweeps, True)
+        return Outcome(after, costs, 0, 0)
+
+    @abc.abstractmethod
+    def _run(self, pairing: Pairing, pair: np.ndarray, temperatures: np.ndarray, sweeps: int, exchanges: bool) -> tuple:
+        """One round: the plans after the exchange and after the sweeps, and their costs."""
+
+    def _streams(self, pair: np.ndarray) -> np.ndarray:
+        """For each replica, the numbers of its pair's random stream and of its own."""
+        return np.stack([2 * pair, 2 * np.arange(self.replicas) + 1], axis=1).astype(np.uint32)
+
+    def _place(self, arrays: Any) -> Any:
+        with jax.enable_x64(True):
+            return jax.device_put(arrays, NamedSharding(self._mesh, _SHARED))
+
+    def _bands_differing(self, plans: Plans, others: Plans) -> int:
+        replica, transmitter = np.nonzero(plans != others)
+        return len(np.unique(replica * len(self._band) + self._band[transmitter]))
