@@ -97,7 +97,7 @@ def _around_the_ring(
         chosen = _first_least(jnp.where(near, total, jnp.inf), axis=1)
         return chosen, chosen
 
-    _, chosen = jax.lax.scan(backwards, last, (totals[:-1], np.arange(1, sectors, dtype=np.int32)), reverse=True)
+    _, chosen = jax.lax.scan(backwards, last, (totals[:-1], jnp.arange(1, sectors, dtype=jnp.int32)), reverse=True)
     return jnp.concatenate([chosen, last[None]])[jnp.argsort(order)].swapaxes(0, 1) + base[:, None, None]
 
 

@@ -56,7 +56,7 @@ def move_under_limits(
     rules, ledger = landscape.rules, chain.ledger
     assert rules is not None
     station, now = step.movers[:: rules.sectors] // rules.sectors, rules.patterns(take(chain.levels, step.movers))
-    tables, level = price_tables(landscape, rules, chain, step), np.arange(len(landscape.power), dtype=np.int32)
+    tables, level = price_tables(landscape, rules, chain, step), jnp.arange(len(landscape.power), dtype=jnp.int32)
     price = total_of(rules, tables.cost.sum(axis=1) + rules.pattern_cost(level, level), tables.burdens.sum(axis=2))
     benefit = price[:, 0] - price[:, 1:].min(axis=1, initial=jnp.inf)
     pattern = now
@@ -69,7 +69,7 @@ def move_under_limits(
         # The noise that shakes a pattern must not also make the station look less worth changing than it is.
         shaped = jnp.where(jnp.isfinite(both_price[:, 0]), both_price.min(axis=1), jnp.inf)
         price = jnp.concatenate([price, shaped[:, None]], axis=1)
-    if rules.budget is not None:
+    if rules.budget is not None and ledger.price is not None:
         charge = jnp.where(
             now.any(axis=1) & (temperature == 0), 0, ledger.price * take(rules.budget.change_cost, station)
         )
@@ -77,7 +77,7 @@ def move_under_limits(
 
     choice = draw(price, temperature, chance[:: rules.sectors])[:, None]
     target = jnp.where(choice < len(level), choice, pattern)
-    if rules.budget is not None and ledger.benefit is not None:
+    if rules.budget is not None and ledger.benefit is not None and ledger.spent is not None:
         cost = take(rules.budget.change_cost, station)
         admitted, spent = _admit(cost, now.any(axis=1), target.any(axis=1), ledger.spent, rules.budget.spendable)
         target = jnp.where(admitted[:, None], target, now)
@@ -97,6 +97,7 @@ def _burdens(
     head, station = step.head(guarantee.guarded_tiles), step.movers // rules.sectors
     end, coefficients = landscape.flip_levels(chain.margins, chain.levels, head)
     share, owner = take(guarantee.audience, head.strip), take(guarantee.owner, head.strip)
+    assert chain.ledger.audience_lost is not None
     spare = take(guarantee.allowance - chain.ledger.audience_lost, owner)
     on_air = take(chain.levels, owner * rules.sectors) != rules.off_level
     at_risk = (coefficients < 0) & (take(chain.margins, head.strip) >= 0) & (spare >= 0) & on_air & (share > 0)
@@ -125,7 +126,7 @@ def _admit(
     cost: Float64[Array, " movers"],
     was_changed: Bool[Array, " movers"],
     is_changed: Bool[Array, " movers"],
-    spent: Float64[Array, ""] | None,
+    spent: Float64[Array, ""],
     spendable: Float64[Array, ""],
 ) -> tuple[Bool[Array, " movers"], Float64[Array, ""]]:
     """Which movers the budget has room for, in their order, and what is then spent."""

@@ -132,8 +132,11 @@ def build_rules(
         unit = unit / _UNITS_A_STATION if (cost % unit).any() else unit
         numbers: tuple = np.pad(cost, (0, stations - len(cost))), np.float64(limits.spendable), np.float64(unit)
         budget = Budget(*numbers)
-    costs: tuple = tuple(np.float64([objective.station, objective.antenna, 2 ** math.ceil(math.log2(at_stake + 1))]))
-    return Rules(*costs[:3], guarantee, budget, limits.sectors, limits.off_level, *limits.antenna_levels)
+    penalty = 2.0 ** math.ceil(math.log2(at_stake + 1))
+    costs: tuple = tuple(map(np.float64, (objective.station, objective.antenna, penalty)))
+    return Rules(
+        costs[0], costs[1], costs[2], guarantee, budget, limits.sectors, limits.off_level, *limits.antenna_levels
+    )
 
 
 def build_guarantee(

@@ -11,17 +11,17 @@ from tests.solvers.annealing.test_solvers import Memory
 
 class PerDecibel(CoverageObjective):
     def __call__(self, matrices, reduction_db):
-        return super().__call__(matrices, reduction_db) + 0.4 * reduction_db.sum()
+        return super().__call__(matrices, reduction_db) + 0.1 * reduction_db.sum()
 
 
 class PerDecibelTwice(PerDecibel):
     def exact(self, problem, reduction_db):
-        return super().exact(problem, reduction_db) + 0.4 * reduction_db.sum()
+        return super().exact(problem, reduction_db) + 0.1 * reduction_db.sum()
 
 
 class PerDecibelInNumpy(CoverageObjective):
     def cut_cost(self, reduction_db):
-        return super().cut_cost(reduction_db) + 0.4 * np.abs(np.asarray(reduction_db))
+        return super().cut_cost(reduction_db) + 0.1 * np.abs(np.asarray(reduction_db))
 
 
 class OnlyExact(CoverageObjective):
@@ -55,7 +55,7 @@ def test_an_objective_of_ones_own_is_truly_minimised(problem, kind):
 
 def test_every_way_to_add_a_term_gives_one_value(problem):
     plan, matrices = problem.deepest_db / 3, build_matrices(problem)
-    expected = CoverageObjective().exact(problem, plan) + 0.4 * plan.sum()
+    expected = CoverageObjective().exact(problem, plan) + 0.1 * plan.sum()
     for objective in (PerDecibel(), PerDecibelTwice(), PerDecibelInNumpy()):
         assert (objective.exact(problem, plan), objective(matrices, plan)) == pytest.approx((expected, expected))
 

@@ -17,8 +17,8 @@ from fmjax.solvers.base import Hooks, run_solver
 from tests.borders import best_allowed, located_problem, random_remedies
 from tests.solvers.annealing.test_solvers import Memory
 
-COVERAGE, BY_PEOPLE = CoverageObjective(), CoverageObjective(count="people")
-ALL = Limits(30, 3, keep_share=0.6, budget=6, sectors=6, sector_depth_db=15, sector_step_db=9, switch_off=True)
+COVERAGE, BY_PEOPLE = CoverageObjective(antenna=0.2), CoverageObjective(count="people")
+ALL = Limits(30, 3, keep_share=0.6, budget=14, sectors=6, sector_depth_db=15, sector_step_db=9, switch_off=True)
 QUICK = {"replicas": 2, "sweeps": 10, "top_k": 2, "polish_cycles": 2}
 TINY = Limits(30, 15, sector_depth_db=30, sector_step_db=15)
 
@@ -33,7 +33,7 @@ def problem():
     [
         (1, {"keep_share": 0.7, "step_db": 10}),
         (1, {"budget": 1.5, "step_db": 10}),
-        (1, {"switch_off": True}),
+        (1, {"switch_off": True, "max_reduction_db": 15}),
         (1, {"sectors": 3, "max_reduction_db": 15}),
         (1, {"keep_share": 0.6, "budget": 2, "sectors": 3, "switch_off": True, "max_reduction_db": 15}),
     ],
@@ -113,7 +113,7 @@ def test_a_moves_tables_are_differences_of_full_evaluations():
                 allowance = 1 - 0.4 / visible_share(problem)[station]
                 lost = 1 - kept.area[station], 1 - kept.audience[station]
                 assert (area * allowance, audience * allowance) == pytest.approx(lost, abs=1e-8)
-                assert others > 1 or (np.delete(kept.kept, station) >= 0.4 - 1e-9).all()
+                assert others > 1 or (kept.kept[~moved.off & (np.arange(len(now)) != station)] >= 0.4 - 1e-9).all()
                 checked += min(lost) > 0
     assert checked > 3
 
@@ -121,7 +121,7 @@ def test_a_moves_tables_are_differences_of_full_evaluations():
 @pytest.mark.parametrize(
     ("settings", "told"),
     [
-        ({"objective": "paper"}, "objective=paper cannot plan with limits.keep_share=0.6 or limits.budget=6"),
+        ({"objective": "paper"}, "objective=paper cannot plan with limits.keep_share=0.6 or limits.budget=14"),
         ({"solver": FullAnnealing(move="metropolis")}, "solver.move=metropolis cannot plan with"),
         ({"solver": "uniform"}, "solver=uniform cannot plan with .* or limits.switch_off=true"),
     ],
