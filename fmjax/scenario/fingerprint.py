@@ -12,7 +12,7 @@ from fmjax.tables.columns import Schema
 
 _CHUNK = 1 << 15  # stays in the cache between being made canonical and being hashed
 # Columns that the first release ignored. Each has a hash of its own, so that the table's stays as its runs record it.
-LATER_COLUMNS = ("seen_share", "change_cost")
+LATER_COLUMNS = ("seen_share", "change_cost", "polarisation")
 
 
 def fingerprint(scenario: Scenario) -> dict[str, str]:
@@ -40,7 +40,10 @@ def _table_hash(frame: pd.DataFrame, schema: Schema) -> str:
 
 def _column_hash(values: np.ndarray) -> str:
     digest = xxhash.xxh3_64()
-    _add_floats(digest, values.round(9))
+    if values.dtype.kind == "f":
+        _add_floats(digest, values.round(9))
+    else:
+        digest.update(json.dumps(values.tolist()).encode())
     return digest.hexdigest()
 
 

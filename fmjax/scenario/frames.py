@@ -30,7 +30,7 @@ def read_pixels(source: TableSource, options: TableOptions | None) -> tuple[pd.D
 
 def complete_transmitters(frame: pd.DataFrame) -> pd.DataFrame:
     """The schema's columns in its order, with defaults for those left out."""
-    return _complete(frame, TRANSMITTERS, only_if_given=("pattern_db", "seen_share", "change_cost"))
+    return _complete(frame, TRANSMITTERS, only_if_given=("pattern_db", "seen_share", "change_cost", "polarisation"))
 
 
 def complete_pixels(frame: pd.DataFrame) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float64, Int64
+from jaxtyping import Bool, Float64, Int64, Shaped
 
 from fmjax.errors import InputError
 from fmjax.scenario.field_arrays import Fields
@@ -100,6 +100,13 @@ class Scenario:
     def change_cost(self) -> Float64[np.ndarray, " transmitters"]:
         """What changing each station takes from the budget."""
         return self._one_unless_given("change_cost")
+
+    @property
+    def polarisation(self) -> Shaped[np.ndarray, " transmitters"]:
+        """Each station's "H", "V" or "M", or "" where it is not known."""
+        if "polarisation" not in self.transmitters:
+            return np.full(len(self.transmitters), "")
+        return self.transmitters["polarisation"].fillna("").to_numpy(str)
 
     def _one_unless_given(self, column: str) -> Float64[np.ndarray, " transmitters"]:
         if column not in self.transmitters:

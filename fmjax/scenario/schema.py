@@ -51,6 +51,7 @@ TRANSMITTERS = Schema(
         # No synonyms: a folder from before these columns may have a "share" or a "cost" that means something else.
         Column("seen_share", "number", "", 0, 1),
         Column("change_cost", "number", "", 0, 1e15),
+        Column("polarisation", "polarisation", "polarization"),
     ),
 ).requiring("id", "country", "frequency_mhz")
 

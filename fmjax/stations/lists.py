@@ -25,6 +25,7 @@ _SITE_COLUMNS = (
 _STATIONS = (
     replace(TRANSMITTERS, columns=TRANSMITTERS.columns + _SITE_COLUMNS)
     .optional("id", "country")
+    .also_named("polarisation", "pol, polar, polarizzazione, polarizacion, polarizace, polaryzacja")
     .allowing_empty("latitude", "longitude", "erp_dbw")
 )
 _NEEDED = {"frequency_mhz": "frequency", "latitude": "position", "longitude": "position", "erp_dbw": "power"}

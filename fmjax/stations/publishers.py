@@ -42,6 +42,7 @@ def _wtfda(source: PublishedList) -> pd.DataFrame:
         longitude=-source.parsed("Long-W", lambda cell: parse_degrees(cell, "EW")),
         erp_dbw=UNITS["power"]["kw"](erp_kw),
         height_m=height_m,
+        polarisation=_polarisation(source, "ERP-H", "ERP-V"),
         left_out=np.select([mode.str.contains("silent"), mode.str.contains("cp-new")], ["silent", "not built yet"], ""),
     )
 
@@ -70,6 +71,7 @@ def _fcc(source: PublishedList) -> pd.DataFrame:
         longitude=_fcc_degrees(source, 23),
         erp_dbw=UNITS["power"]["kw"](erp_kw),
         height_m=height_m,
+        polarisation=_polarisation(source, 14, 15),
         mast_height_m=_unless_zero(source.numbers(36)),
         left_out=np.select(list(reasons.values()), list(reasons), ""),
     )
@@ -105,6 +107,7 @@ def _ofcom(source: PublishedList) -> pd.DataFrame:
         erp_dbw=erp_dbw.max(axis=0),
         mast_height_m=_unless_zero(source.numbers("In-Use Aerial Ht")),
         site_altitude_m=source.numbers("Site Ht"),
+        polarisation=_polarisation(source, "In-Use ERP/HP", "In-Use ERP/VP"),
         pattern_db=[_pattern_text(pattern) for pattern in pattern_db.T],
         left_out=np.where(unreadable.any(axis=0), _UNREADABLE_PATTERN, ""),
     )
@@ -127,6 +130,7 @@ def _bakom(source: PublishedList) -> pd.DataFrame:
         erp_dbw=UNITS["power"]["w"](np.fmax(source.numbers("erp_h_w"), source.numbers("erp_v_w"))),
         mast_height_m=_unless_zero(source.numbers("hgt_agl")),
         site_altitude_m=source.numbers("site_alt"),
+        polarisation=_polarisation(source, "erp_h_w", "erp_v_w"),
         pattern_db=[pattern or "" for pattern in patterns],
         left_out=[_UNREADABLE_PATTERN if pattern is None else "" for pattern in patterns],
     )
@@ -148,6 +152,12 @@ def _pattern_text(attenuation_db: Float64[np.ndarray, " steps"]) -> str:
 
 def _unless_zero(height_m: Numbers) -> Numbers:
     return np.where(height_m == 0, np.nan, height_m)
+
+
+def _polarisation(source: PublishedList, horizontal: str | int, vertical: str | int) -> np.ndarray:
+    """From the columns of power. Any power in both counts as mixed, which earns no discrimination."""
+    has_h, has_v = source.numbers(horizontal) > 0, source.numbers(vertical) > 0
+    return np.select([has_h & has_v, has_h, has_v], ["M", "H", "V"], "")
 
 
 def _stronger_polarisation(

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 Kind = Literal[
-    "text", "flag", "pattern", "number", "frequency", "power", "height", "latitude", "longitude", "field", "db"
-]
+    "text", "flag", "pattern", "polarisation",
+    "number", "frequency", "power", "height", "latitude", "longitude", "field", "db",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Column:
     @property
     def is_numeric(self) -> bool:
         """Whether cells become floats."""
-        return self.kind not in ("text", "flag", "pattern")
+        return self.kind not in ("text", "flag", "pattern", "polarisation")
 
     @property
     def default(self) -> str | bool | float:
@@ -60,6 +61,11 @@ class Schema:
     def only(self, *names: str) -> "Schema":
         """The same table with no other columns than these."""
         return replace(self, columns=tuple(column for column in self.columns if column.name in names))
+
+    def also_named(self, name: str, synonyms: str) -> "Schema":
+        """The same table, where a column has more synonyms."""
+        known = next(column.synonyms for column in self.columns if column.name == name)
+        return self._changed((name,), synonyms=f"{known}, {synonyms}")
 
     def _changed(self, names: tuple[str, ...], **changes: Any) -> "Schema":
         columns = (replace(column, **changes) if column.name in names else column for column in self.columns)

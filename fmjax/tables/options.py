@@ -9,7 +9,7 @@ from fmjax.errors import InputError, check_choice
 COLUMN_NAMES = (
     "id", "name", "country", "frequency_mhz", "latitude", "longitude", "erp_dbw", "height_m", "pattern_db",
     "controllable", "max_reduction_db", "population", "transmitter", "pixel", "field_dbuvm", "field_tropo_dbuvm",
-    "reduction_db", "seen_share", "change_cost", "sectors_db", "off", "new_frequency_mhz",
+    "reduction_db", "seen_share", "change_cost", "sectors_db", "off", "new_frequency_mhz", "polarisation",
 )  # fmt: skip
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
 DECIMAL_MARKS = {"point": ".", "comma": ","}

@@ -19,6 +19,7 @@ from fmjax.tables.in_memory import frame_origin, open_frame
 from fmjax.tables.options import TableOptions
 from fmjax.tables.origin import Origin, existing_file, quoted
 from fmjax.tables.parquet import open_parquet
+from fmjax.tables.polarisations import parse_polarisations
 from fmjax.tables.quantities import parse_quantities
 from fmjax.tables.values import ColumnCells, parse_flags, parse_patterns, parse_texts
 from fmjax.tables.workbooks import open_workbook
@@ -27,7 +28,7 @@ __all__ = ["TABLE_SUFFIXES", "Table", "TableOptions", "TableSource", "TableStrea
 
 TableSource: TypeAlias = str | Path | pd.DataFrame
 TABLE_SUFFIXES = (".parquet", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
-_PARSERS = {"text": parse_texts, "flag": parse_flags, "pattern": parse_patterns}
+_PARSERS = {"text": parse_texts, "flag": parse_flags, "pattern": parse_patterns, "polarisation": parse_polarisations}
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,6 +52,7 @@ def test_wtfda_rows_are_read_or_accounted_for(write):
     used = stations.used
     assert used["id"].tolist() == ["WAAA@99.1", "CBBB@88.5", "WAAA@99.1#2"]
     assert used["country"].tolist() == ["US", "CA", "US"]
+    assert used["polarisation"].tolist() == ["M", "H", "M"]
     expected = [[44.5, -105.25, 40, 1259], [49.01, -68, 20, np.nan], [43.5, -105.25, 30, -45.5]]
     np.testing.assert_allclose(used[["latitude", "longitude", "erp_dbw", "height_m"]], expected)
     assert stations.left_out().set_index("row")["reason"].to_dict() == {
@@ -118,6 +119,7 @@ D;;SUI;8.8;47;900;30;90.4;10;;VECTOR 10 0 1 2;
 """
     stations = read(write("bakom.csv", text))
     expected = [["CH", 30, "0 1 2 3"], ["CH", 20, "0 5 6"], ["CH", 10, ""]]
+    assert stations.used["polarisation"].tolist() == ["H", "V", "H"]
     assert stations.used[["country", "erp_dbw", "pattern_db"]].values.tolist() == expected
     assert stations.left_out()["reason"].tolist() == ["unreadable antenna pattern"]
 
