@@ -24,11 +24,10 @@ def test_the_tutorial_runs_and_what_it_says_is_true(tmp_path, monkeypatch):
 
     assert [path for path in re.findall(r"`(\w+/[\w.]+)`", TUTORIAL) if not Path(path).is_file()] == []
     after = {run: json.loads(Path(run, "summary.json").read_bytes())["after"] for run in ("first", "second", "mine")}
-    cuts_db = {
-        run: pd.read_csv(f"{run}/plan.csv", index_col="id")["reduction_db"] for run in ("first", "third", "mine")
-    }
+    plans = {run: pd.read_csv(f"{run}/plan.csv", index_col="id") for run in ("first", "third", "mine")}
     assert after["second"] == after["first"]
-    assert cuts_db["first"][["A002", "A003"]].all()
-    assert not cuts_db["third"].reindex(["A002", "A003"], fill_value=0).any()
-    assert cuts_db["mine"].to_dict() == {"IT-1": 8}
+    assert plans["first"].loc[["A002", "A003"], "sectors_db"].notna().all()
+    assert not plans["third"].index.isin(["A002", "A003"]).any()
+    assert after["first"]["least_kept"] >= 0.9
+    assert plans["mine"]["reduction_db"].to_dict() == {"IT-1": 8}
     assert (after["mine"]["protected"], after["mine"]["lost"]) == (2, 1)

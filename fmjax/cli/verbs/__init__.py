@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 
 VERBS = {
-    "solve": "Find a plan of power cuts",
+    "solve": "Find a plan: which stations change, and how",
     "evaluate": "Score a plan, without solving",
     "rank": "Rank and cluster the dominant interferers",
     "compare": "Put runs side by side",

@@ -1,4 +1,4 @@
-"""Find a plan of power cuts, and write plan.csv, summary.json, report.html and more into `out`.
+"""Find a plan, and write plan.csv, summary.json, report.html and more into `out`.
 
 keys, with their defaults:
   scenario=demo           a scenario folder, or a built-in: demo, paper_scale
@@ -6,10 +6,12 @@ keys, with their defaults:
   solver=clustered_sa     or full_sa, gradient, milp, uniform
     solver.top_k=30  solver.time_limit_s=null  and, for annealing, .replicas .sweeps .t_start .t_end .polish
   objective=coverage      or paper
-    objective.foreign  .home  .power  and, for coverage, .loss .station .count (pixels or people)
+    objective.foreign  .home  .power  and, for coverage, .loss .station .antenna .count (pixels or people)
   protection=stereo       or mono
     protection.max_offset_khz=200  .min_field_dbuvm  .foreign_at_home=true
-  limits.max_reduction_db=40  limits.step_db=1
+  limits=free             or careful: every station keeps 90% of its area and audience, and is cut in 12 sectors
+    limits.keep_share=0  limits.budget=null  limits.sectors=1  limits.switch_off=false
+    limits.max_reduction_db=40  limits.step_db=1  limits.sector_depth_db=20  limits.sector_step_db=10
   seed=0
   start=                  a plan or a run folder to start from
   lock=[]                 ids of stations that may not be cut
@@ -22,7 +24,7 @@ keys, with their defaults:
   tables.*                how to read tables that leave it open, such as tables.encoding=cp1250
 
 examples:
-  fmjax solve scenario=border out=run
+  fmjax solve scenario=border limits=careful out=run
   fmjax solve experiment=offers scenario=border out=offers
   fmjax solve solver=gradient --cfg
   fmjax solve -m scenario=border solver.top_k=3,30 seed=0,1,2 out=sweep

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -39,7 +42,7 @@ class WorstPoints(Objective):
 
 @pytest.fixture(scope="module")
 def problem():
-    return random_problem(6, Limits(45, 15), home=5)
+    return random_problem(15, Limits(45, 15), home=4)
 
 
 @pytest.mark.parametrize("kind", [PerDecibel, PerDecibelInNumpy, WorstPoints])
@@ -74,3 +77,13 @@ def test_what_cannot_be_minimised_is_refused_with_the_reason(problem):
         run_solver(FullAnnealing(), problem, OnlyExact())
     with pytest.raises(InputError, match=r"own objective PerDecibel cannot plan with limits\.budget=2"):
         run_solver(FullAnnealing(), random_problem(6, Limits(budget=2)), PerDecibel())
+
+
+def test_the_manuals_two_objectives_are_one_function(problem):
+    page, names = (Path(__file__).parents[3] / "docs" / "extending.md").read_text(encoding="utf-8"), {}
+    for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(example, names)
+    slow, fast, plan = names["PerDecibel"](), names["PerDecibelFast"](), problem.deepest_db / 3
+    assert slow.exact(problem, plan) == pytest.approx(fast.exact(problem, plan))
+    assert slow.exact(problem, plan) > CoverageObjective().exact(problem, plan)
+    assert (slow.is_own, fast.is_own) == (True, False)
