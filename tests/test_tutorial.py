@@ -26,8 +26,8 @@ def test_the_tutorial_runs_and_what_it_says_is_true(tmp_path, monkeypatch):
     after = {run: json.loads(Path(run, "summary.json").read_bytes())["after"] for run in ("first", "second", "mine")}
     plans = {run: pd.read_csv(f"{run}/plan.csv", index_col="id") for run in ("first", "third", "mine")}
     assert after["second"] == after["first"]
-    assert plans["first"].loc[["A002", "A003"], "sectors_db"].notna().all()
-    assert not plans["third"].index.isin(["A002", "A003"]).any()
+    assert plans["first"].loc[["A003", "A005"], "sectors_db"].notna().all()
+    assert not plans["third"].index.isin(["A003", "A005"]).any()
     assert after["first"]["least_kept"] >= 0.9
     assert plans["mine"]["reduction_db"].to_dict() == {"IT-1": 8}
     assert (after["mine"]["protected"], after["mine"]["lost"]) == (2, 1)

@@ -27,6 +27,7 @@ from fmjax.solvers.devices import on_cpu
 _CPU_STEP_ENTRIES, _ACCELERATOR_STEP_ENTRIES = 40_000, 4_000_000
 # A small problem gets more cycles of polish, until they have swept about this many coefficients.
 _POLISH_ENTRIES = 2.5e7
+_ENTRIES_A_PATTERN_CELL = 20  # what the search for a pattern takes for each sector and level, in coefficients
 _NEGLIGIBLE = 1e-3
 
 
@@ -96,7 +97,10 @@ def build_workspace(
     if isinstance(objective, CoverageObjective):
         landscape, tiling = build_coverage_landscape(leeway, objective)
         hot, cold = coverage_temperatures(objective, np.asarray(landscape.worth), len(movable))
-        sweeps, cycles = 30, int(np.clip(_POLISH_ENTRIES / landscape.coefficients.size, 5, 40))
+        entries = landscape.coefficients.size
+        if problem.limits.sectors > 1:
+            entries += _ENTRIES_A_PATTERN_CELL * len(movable) * problem.limits.sectors * len(landscape.power)
+        sweeps, cycles = 30, int(np.clip(_POLISH_ENTRIES / entries, 5, 40))
     else:
         landscape, tiling = build_paper_landscape(leeway, objective)
         min_power = problem.protection.min_power
