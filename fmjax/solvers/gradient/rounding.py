@@ -56,8 +56,14 @@ def within_guarantee(ledger: Ledger, levels: Levels) -> Standing:
         along = own[:, None, :] - own[:, :, None] >= gaps
         cost = np.einsum("skj,sj->sk", along, 1e-9 - won[stations])
         ratio = cost / np.maximum(np.einsum("skj,sj->sk", along, relief), 1e-30)
+        order = np.where(own > 0, ratio, np.inf).argsort(axis=1, kind="stable")
+        along = np.take_along_axis(along & (own > 0)[..., None], order[..., None], axis=1)
+        raised = np.logical_or.accumulate(along, axis=1)
+        # Far from its due, a station raises several sectors at once: as many as regain half of what it lacks.
+        lacking = (now.lost.sum(axis=2) - ledger.allowance).max(axis=0)[stations]
+        last = np.maximum((np.einsum("skj,sj->sk", raised, relief) < lacking[:, None] / 2).sum(axis=1) - 1, 0)
         levels = levels.copy()
-        levels[stations] -= along[np.arange(len(own)), np.where(own > 0, ratio, np.inf).argmin(axis=1)]
+        levels[stations] -= raised[np.arange(len(own)), last]
 
 
 def _tidied(ledger: Ledger, now: Standing) -> Levels:
