@@ -43,7 +43,11 @@ class SoftPatterns(eqx.Module):
         margin_db = jnp.minimum(self.wanted_db - in_db(interference), self.reach_db) - server_db
         held = soft_held(margin_db, softness_db)
         shaping = soft_shaping_cost(cut_db, self.cut_cost.station, self.antenna, softness_db)
-        cost = self.cut_cost(cut_db, softness_db).mean(axis=1).sum() + shaping.sum() - self.worth @ held
+        cost = (
+            self.cut_cost(cut_db, 10 ** (-cut_db / 10), softness_db).mean(axis=1).sum()
+            + shaping.sum()
+            - self.worth @ held
+        )
         if self.allowance is None:
             return (cost, jnp.zeros((2, len(cut_db)))), jnp.zeros((2, len(cut_db)))
         level = jnp.rint(cut_db / self.levels_db[1]).astype(int)

@@ -31,10 +31,12 @@ class CutCost(eqx.Module):
             table = jnp.asarray(np.stack([objective.cut_cost(levels_db) / unit, levels_db]))
         return cls(jnp.asarray(objective.power / unit), jnp.asarray(getattr(objective, "station", 0.0) / unit), table)
 
-    def __call__(self, cut_db: Float[Array, " *shape"], softness_db: Softness) -> Float[Array, " *shape"]:
+    def __call__(
+        self, cut_db: Float[Array, " *shape"], power: Float[Array, " *shape"], softness_db: Softness
+    ) -> Float[Array, " *shape"]:
         if self.table is not None:
             return soft_lookup(self.table[0], self.table[1], cut_db, softness_db)
-        return self.power * (1 - 10 ** (-cut_db / 10)) + self.station * soft_touched(cut_db, softness_db)
+        return self.power * (1 - power) + self.station * soft_touched(cut_db, softness_db)
 
 
 class Relaxation(eqx.Module):
@@ -64,7 +66,7 @@ class SoftCoverage(Relaxation):
         server_db = jnp.where(self.server == NO_SERVER, 0, reduction_db[self.server])
         margin_db = self.wanted_db - server_db - in_db(interference)
         held = soft_held(jnp.minimum(margin_db, self.deepest_db - server_db), softness_db)
-        return self.cut_cost(reduction_db, softness_db).sum() - (self.worth * held).sum()
+        return self.cut_cost(reduction_db, power, softness_db).sum() - (self.worth * held).sum()
 
 
 class SoftShortfall(Relaxation):
@@ -90,14 +92,14 @@ class SoftShortfall(Relaxation):
         shortfall = (self.point_weight * abroad).sum() + (self.pair_weight * at_home).sum()
         if self.cut_cost.table is None:  # without the constant, beside which float32 would lose the rest
             return shortfall - self.cut_cost.power * power.sum()
-        return shortfall + self.cut_cost(reduction_db, softness_db).sum()
+        return shortfall + self.cut_cost(reduction_db, power, softness_db).sum()
 
 
 class _CutsAlone(Relaxation):
     cut_cost: CutCost
 
     def __call__(self, reduction_db: Float[Array, " transmitters"], softness_db: Softness) -> Float[Array, ""]:
-        return self.cut_cost(reduction_db, softness_db).sum()
+        return self.cut_cost(reduction_db, 10 ** (-reduction_db / 10), softness_db).sum()
 
 
 def relax(problem: Problem, objective: CoverageObjective | PaperObjective) -> Relaxation | None:
