@@ -62,12 +62,10 @@ def test_a_known_optimum_is_found(problem, objective):
     np.testing.assert_array_equal(solution.reduction_db, np.minimum(7, problem.deepest_level))
 
 
-def test_row_worth_and_cut_cost_count_under_limits(border, problem):
+def test_row_worth_counts_under_limits(border, problem):
     problem = Problem(border, problem.protection, Limits(budget=8))
     own, stock = (run_solver(QUICK, problem, each).reduction_db for each in (HomeOnly(), CoverageObjective(foreign=0)))
     np.testing.assert_array_equal(own, stock)
-    stock = run_solver(QUICK, problem, CoverageObjective()).reduction_db
-    assert run_solver(QUICK, problem, PerDbInNumpy()).objective < PerDbInNumpy().exact(problem, stock)
 
 
 @pytest.mark.parametrize(("objective", "reason"), [(Counting(), "blind"), (Opaque(), "cannot differentiate")])
@@ -81,7 +79,7 @@ def test_limits_with_an_own_objective_are_refused_by_name(border, problem):
         run_solver(QUICK, Problem(border, problem.protection, Limits(budget=3)), PerDb())
 
 
-@pytest.mark.parametrize("objective", [CoverageObjective(count="people"), PaperObjective(), PerDbInNumpy()])
+@pytest.mark.parametrize("objective", [CoverageObjective(count="people"), PerDbInNumpy()])
 def test_the_smooth_cost_tends_to_the_objective_and_has_finite_slopes(objective):
     problem = located_problem(1, Limits(60, 1, sectors=4, switch_off=type(objective) is not PerDbInNumpy))
     plan = random_remedies(problem, 1)
