@@ -47,11 +47,11 @@ def alarms(summary: Summary) -> list[str]:
         reason = f", since {_BREACHES[key]}" if key in _BREACHES else ""
         found.append(f"{setting} is broken by {counted(len(ids), 'station')}{reason}: {listed(ids)}.")
     if not limits.get("keep_share") and summary.get("worst_off"):
+        heard, unseen = counted(summary["before"]["stations_heard"], "station"), counted(after["cut_unseen"], "station")
+        why = ": their service areas lie outside the study, so those cuts only look free" if after["cut_unseen"] else ""
         found.append(
-            f"This plan silences {after['silenced']:,} of the {counted(summary['before']['stations_heard'], 'station')}"
-            f" with listeners in the study. It cuts {counted(after['cut_unseen'], 'station')} unseen, with no service "
-            "area in the study, where a cut only looks free. For a plan in which no station loses more than a tenth, "
-            "solve with limits=careful."
+            f"This plan silences {after['silenced']:,} of the {heard} with listeners in the study, and cuts {unseen} "
+            f"unseen{why}. For a plan in which no station loses more than a tenth, solve with limits=careful."
         )
     return found
 

@@ -60,7 +60,7 @@ function whatItKeeps(station) {
 
 function whoGains({ id }) {
   const [services, why] = [gains.get(id) ?? [], reasons.get(id)];
-  const atHome = why.home_lost ? ` At home, ${counted(why.home_lost, "pair")} of other stations would go without it.` : "";
+  const atHome = why.home_lost ? ` Pairs of other home stations that depend on it: ${formatNumber(why.home_lost)}.` : "";
   if (!services.length) return [paragraph(`No service point abroad depends on this change alone.${atHome}`)];
   const named = services.slice(0, GAINS_ON_A_SHEET).map(({ service, lost_if_restored: points, lost_if_restored_people: people }) => {
     const { name, frequency_mhz, country } = stationsById.get(service);
