@@ -21,7 +21,7 @@ def render_report(summary: Mapping[str, Any], tables: Tables) -> str:
     transmitters, pixels, limits = tables["transmitters"], tables["pixels"], verdict.limits_of(summary)
     cut = transmitters.query("changed and not off")
     settings = pd.json_normalize(summary["settings"]).to_dict("records")[0]
-    by_people = settings.get("objective.count") == "people"
+    by_people = verdict.counts_people(summary)
     causes = causes_in_force(limits, tables["remaining"])
     maps = map_data(transmitters, pixels, tables["reception"])
     places = pixels[["latitude", "longitude"]].dropna().to_numpy(float)

@@ -26,7 +26,8 @@ def guarantee(summary: Summary) -> list[str]:
     if "worst_off" not in summary:
         return []
     share = limits_of(summary).get("keep_share")
-    promise = f"at least {100 * (share or 0):g}% of its service area and of its audience"
+    unit = "people" if counts_people(summary) else "pixels"
+    promise = f"at least {100 * (share or 0):g}% of its service area and of its audience, in {unit}"
     if "keep_share" in summary["breaches"]:
         opening = f"The guarantee is broken: not every station on the air keeps {promise}."
     elif share:
@@ -78,6 +79,12 @@ def limits_of(summary: Summary) -> Mapping[str, Any]:
     """The run's `limits`, which lack the keys that its release did not have."""
     limits = summary["settings"].get("limits")
     return limits if isinstance(limits, Mapping) else {}
+
+
+def counts_people(summary: Summary) -> bool:
+    """Whether the shares that stations keep weigh pixels by their population."""
+    objective = summary["settings"].get("objective")
+    return isinstance(objective, Mapping) and objective.get("count") == "people"
 
 
 def counted(count: int, noun: str) -> str:

@@ -56,6 +56,13 @@ def test_a_guarantee_that_holds_comes_with_no_warning(said, remedied_run):
         assert "broken" not in text and "limits=careful" not in text
 
 
+def test_the_guarantee_is_told_in_the_unit_that_it_counts(said):
+    objective = fmjax.CoverageObjective(count="people")
+    for text in said(fmjax.evaluate(BORDER, [0, 10, 0, 0], objective=objective, limits=Limits(keep_share=0.9))):
+        assert "The guarantee holds" in text and "of its audience, in people" in text
+        assert "keeps 95.2% of its service area" in text
+
+
 def test_breaches_are_listed_with_their_stations(said):
     plan = Plan([0, 10, 0, 0], off=[False, False, True, False])
     terminal, page = said(fmjax.evaluate(BORDER, plan, limits=Limits(keep_share=0.9, budget=1)))
