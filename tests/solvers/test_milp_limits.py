@@ -35,7 +35,7 @@ def solved(solver, problem, objective, **options):
 
 
 @every_limit
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 15, 24])  # in the last two, an audience holds the optimum back
 def test_matches_brute_force_and_bounds_it_however_the_bands_are_cut(seed, limits):
     problem, objective = tiny(seed, limits)
     least, whole = best_allowed(problem, objective), solved(Milp(rounds=0), problem, objective)

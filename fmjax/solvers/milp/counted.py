@@ -21,6 +21,7 @@ class _Open(NamedTuple):
     room: Float64[np.ndarray, "rows choices"]  # for the interferers' excess, at each of the server's choices
     first: Int64[np.ndarray, " rows"]  # the server's deepest choice at which the row can hold
     server: Int64[np.ndarray, " rows"]
+    big_m: Float64[np.ndarray, " rows"]  # how far the row fails at worst
     size: Float64[np.ndarray, " rows"]  # a typical wanted power
     holds_now: Bool[np.ndarray, " rows"]
     worth: Float64[np.ndarray, " rows"]
@@ -37,7 +38,7 @@ def add_counted(form: Formulation, block: InequalityBlock, leeway: Leeway, negli
     if `relax`, so that no plan's cost is overstated, and otherwise at its current power.
     """
     near, rows = block.transmitters, _under_menu(form, block, negligible, relax)
-    always = (rows.nuisance @ form.span[near] <= rows.room[:, 0]) & (rows.first == 0)
+    always = (rows.big_m == 0) & (rows.first == 0)
     never = rows.first == rows.room.shape[1]
     form.builder.offset -= rows.worth[always].sum()
     lost = rows.only(never & (rows.audience > 0))
@@ -77,8 +78,9 @@ def _under_menu(form: Formulation, block: InequalityBlock, negligible: float, re
     holds_now = (room[:, 0] + server_now >= form.now[near] @ nuisance) & (
         server_now >= least_power - server_power[:, 0]
     )
+    big_m = np.maximum(form.span[near] @ nuisance - room[:, 0], 0)
     size = np.sqrt(weakest * server_power[:, -1])
-    return _Open(nuisance.T, room, first, block.server, size, holds_now, block.worth, audience)
+    return _Open(nuisance.T, room, first, block.server, big_m, size, holds_now, block.worth, audience)
 
 
 def _merged(
@@ -100,12 +102,11 @@ def _merged(
 
 def _add_sums(form: Formulation, near: Int64[np.ndarray, " near"], rows: _Open, holds: np.ndarray) -> None:
     """The interferers together fit the room, unless the least big-M that is valid excuses them."""
-    big_m = np.maximum(rows.nuisance @ form.span[near] - rows.room[:, 0], 0)
     form.builder.add_constraints(
-        -(rows.room[:, 0] + big_m) / rows.size,
+        -(rows.room[:, 0] + rows.big_m) / rows.size,
         (form.excess[near, None], -rows.nuisance.T * form.scale[near, None] / rows.size),
         (np.where(rows.server != NO_SERVER, form.excess[rows.server], ABSENT), form.scale[rows.server] / rows.size),
-        (holds, -big_m / rows.size),
+        (holds, -rows.big_m / rows.size),
     )
 
 
