@@ -7,3 +7,8 @@ tropo_db: [37, 43, 43, 37, 25, 18, 14, 10, 7, 4.5, 2, -2, -7, -11.5, -15, -17.5,
 min_field_dbuvm: 54
 max_offset_khz: 200
 foreign_at_home: true
+antenna_discrimination: false
+polarisation_db: 0 # between an H and a V station, in place of the curve; usually 10
+# The receiving antenna of ITU-R BS.599, also second-hand: its rejection at these angles off the wanted station.
+antenna_angles_deg: [27, 60]
+antenna_db: [0, 12]

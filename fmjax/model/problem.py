@@ -8,6 +8,7 @@ from jaxtyping import Float64, Int32, Int64, Shaped
 
 from fmjax.errors import InputError
 from fmjax.model.channels import Channel, build_channels
+from fmjax.model.discrimination import Discrimination
 from fmjax.model.plan import Plan, PlanLike
 from fmjax.model.reception import Reception, receive
 from fmjax.model.sectors import Links, check_located, link_sectors
@@ -31,6 +32,9 @@ class Problem:
 
     def __post_init__(self) -> None:
         self.scenario.check_rows()
+        if self.protection.antenna_discrimination:
+            everyone, key = np.ones(self.transmitter_count, bool), "protection.antenna_discrimination"
+            check_located(self.scenario, everyone, f"{key}=true", f"set {key}=false")
         if self.limits.sectors > 1:
             check_located(self.scenario, self.deepest_level > 0, f"limits.sectors={self.limits.sectors}")
 
@@ -38,6 +42,11 @@ class Problem:
     def channels(self) -> tuple[Channel, ...]:
         """The rows of each frequency, with all that they hear."""
         return build_channels(self.scenario, self.protection)
+
+    @cached_property
+    def discrimination(self) -> Discrimination:
+        """What the listeners' antennas reject."""
+        return Discrimination(self.scenario, self.protection)
 
     @property
     def transmitter_count(self) -> int:

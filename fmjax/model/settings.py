@@ -26,9 +26,13 @@ class Protection:
     min_field_dbuvm: float
     max_offset_khz: float = 200
     foreign_at_home: bool = True
+    antenna_discrimination: bool = False
+    polarisation_db: float = 0.0  # between an H and a V station, in place of the antenna's curve
+    antenna_angles_deg: Sequence[float] = ()  # off the wanted station; the curve is flat beyond both ends
+    antenna_db: Sequence[float] = ()
 
     def __post_init__(self) -> None:
-        for key in ("offsets_khz", "steady_db", "tropo_db"):
+        for key in ("offsets_khz", "steady_db", "tropo_db", "antenna_angles_deg", "antenna_db"):
             object.__setattr__(self, key, tuple(map(float, getattr(self, key))))
         offsets = self.offsets_khz
         if not offsets or offsets[0] != 0 or not np.all(np.diff(offsets) > 0):
@@ -45,6 +49,36 @@ class Protection:
         check_range("protection.steady_db[0]", self.steady_db[0], 0.1, 100)
         check_range("protection.max_offset_khz", self.max_offset_khz, 0, offsets[-1])
         check_range("protection.min_field_dbuvm", self.min_field_dbuvm, 0, 120)
+        self._check_discrimination()
+
+    def _check_discrimination(self) -> None:
+        check_range("protection.polarisation_db", self.polarisation_db, 0, 100)
+        deepest_db = {"polarisation_db": self.polarisation_db}
+        if self.antenna_discrimination:
+            angles, curve = self.antenna_angles_deg, self.antenna_db
+            if not angles or len(angles) != len(curve):
+                raise InputError(
+                    f"protection.antenna_discrimination needs the antenna's curve, and these rules have {len(angles)} "
+                    f"angles and {len(curve)} rejections: give protection.antenna_angles_deg and .antenna_db, "
+                    "one for each. Stereo has [27,60] and [0,12], and mono [50,70] and [0,6]."
+                )
+            if not (angles[0] >= 0 and angles[-1] <= 180 and np.all(np.diff(angles) > 0)):
+                raise InputError(f"protection.antenna_angles_deg={list(angles)} is impossible: ascend within 0 to 180.")
+            if curve[0] != 0 or not np.all(np.array(curve) >= 0):
+                raise InputError(f"protection.antenna_db={list(curve)} is impossible: start at 0, and never go below.")
+            deepest_db["antenna_db"] = max(curve)
+        for key, rejection_db in deepest_db.items():
+            if rejection_db > self.steady_db[0] - 0.1 + 1e-9:
+                raise InputError(
+                    f"protection.{key} rejects {rejection_db:g} dB, and the co-channel ratio is {self.steady_db[0]:g} "
+                    "dB (protection.steady_db[0]). Two stations could then cover one pixel on one frequency, which "
+                    f"fmjax does not model: use {self.steady_db[0] - 0.1:g} dB or less."
+                )
+
+    @property
+    def discriminates(self) -> bool:
+        """Whether a nuisance depends on which station is wanted."""
+        return self.antenna_discrimination or self.polarisation_db > 0
 
     @property
     def min_power(self) -> float:

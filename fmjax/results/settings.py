@@ -5,10 +5,13 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from fmjax.model.settings import Protection
+
 # What a run did that was recorded before one of these keys existed, by group or by a group's option. These are
 # facts of history: they stay as they are even if a default changes.
 _BEFORE_THE_KEY: dict[str, dict[str, Any]] = {
     "coverage": {"antenna": 2},
+    "protection": {"antenna_discrimination": False, "polarisation_db": 0},
     "limits": {
         "keep_share": 0,
         "budget": None,
@@ -27,8 +30,11 @@ def describe(settings: Any) -> dict[str, Any]:
     kind = type(settings)
     if named and kind.__module__.partition(".")[0] != "fmjax":  # a subclass may keep the name and do something else
         named["class"] = f"{kind.__module__}.{kind.__qualname__}"
+    values = dataclasses.asdict(settings)
+    if isinstance(settings, Protection) and not settings.antenna_discrimination:  # a curve not in use is no setting
+        del values["antenna_angles_deg"], values["antenna_db"]
     # 10 and 10.0 are one setting, though they are written differently.
-    return json.loads(json.dumps(named | dataclasses.asdict(settings), default=_plain), parse_float=_number)
+    return json.loads(json.dumps(named | values, default=_plain), parse_float=_number)
 
 
 def completed(settings: Mapping[str, Any]) -> dict[str, Any]:
