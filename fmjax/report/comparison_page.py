@@ -9,7 +9,7 @@ from fmjax.report.comparison_charts import comparison_charts
 from fmjax.report.offers import asked_of, folders_to_show, offer_figures, percent_kept
 from fmjax.report.pages import render_page, table_data
 
-_MOST_STATIONS, _MOST_OFFER_COLUMNS = 100, 20
+_MOST_STATIONS, _MOST_OFFER_COLUMNS, _FIRST_OFFERS = 100, 20, 30
 _FIGURES = {
     "stations_reduced": "Stations changed",
     "switched_off": "Of which off",
@@ -88,7 +88,9 @@ def _ends(offers: pd.DataFrame) -> list[int]:
 def _offers(offers: pd.DataFrame) -> dict[str, Any]:
     means = {figure: offers[f"{figure}_mean"] for figure in offer_figures(offers)}
     means = {key: percent_kept(mean) if key == "least_kept" else mean.round(1) for key, mean in means.items()}
-    return table_data(offers[["name"]].assign(**means, **folders_to_show(offers)), _FIGURES | {"name": "Offer"})
+    return table_data(
+        offers[["name"]].assign(**means, **folders_to_show(offers)), _FIGURES | {"name": "Offer"}, first=_FIRST_OFFERS
+    )
 
 
 def _prices(prices: pd.DataFrame) -> dict[str, Any]:
@@ -96,7 +98,7 @@ def _prices(prices: pd.DataFrame) -> dict[str, Any]:
     groups = dict.fromkeys(("points", "people", "gain"), "It gives up")
     groups |= dict.fromkeys(("stations_spared", "pairs_spared"), "It spares")
     table = table.dropna(axis="columns", how="all").round(1)
-    return table_data(table, _OF_PRICES, groups=groups, file="comparison_prices.csv")
+    return table_data(table, _OF_PRICES, groups=groups, first=_FIRST_OFFERS, file="comparison_prices.csv")
 
 
 def _stations(stations: pd.DataFrame, names: pd.Series) -> dict[str, Any]:

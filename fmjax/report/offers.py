@@ -37,7 +37,8 @@ def asked_of(changes: pd.DataFrame) -> str:
     on_air, asks = changes[~changes["off"].astype(bool)], []
     if len(on_air):
         cut = f"{_span(on_air['reduction_db'].min(), on_air['deepest_db'].max())} dB"
-        cut += " by sector" if (on_air["deepest_db"] > on_air["reduction_db"]).any() else ""
+        # In one offer, a range says as much.
+        cut += " by sector" if len(changes) > 1 and (on_air["deepest_db"] > on_air["reduction_db"]).any() else ""
         kept = np.floor(percent_kept(on_air["kept"]))
         asks.append(f"{cut}, keeps {_span(kept.min(), kept.max())}%" if kept.notna().all() else cut)
     return ", or ".join([*asks, "off the air"] if len(on_air) < len(changes) else asks)

@@ -1,7 +1,7 @@
 // Tables that sort and search. Cells are only ever set as text.
 // Options: `links`, the columns that hold transmitter ids; `empty`, what to say when there is no row;
 // `groups`, a heading above some columns; `file`, where the whole table is; `printed`, how many of the first rows
-// are printed whatever the page shows; `event`, what a click on an id sends.
+// are printed whatever the page shows; `event`, what a click on an id sends; `first`, how many rows to begin with.
 
 const FIRST_ROWS = 10;
 const collator = new Intl.Collator("en", { numeric: true });
@@ -45,10 +45,10 @@ function groupHeadings(columns, groups) {
   return element("tr", {}, ...cells);
 }
 
-function drawTable(box, { columns, links = [], groups, file, printed, event, empty = "Nothing to list." }) {
+function drawTable(box, { columns, links = [], groups, file, printed, event, first = FIRST_ROWS, empty = "Nothing to list." }) {
   const order = [...(columns[0]?.values.keys() ?? [])];
   if (!order.length) return box.append(element("p", { className: "quiet" }, empty));
-  let limit = FIRST_ROWS;
+  let limit = first;
   const searchable = [];
   const textOf = (row) => (searchable[row] ??= fold(columns.map((column) => cellText(column, row)).join("\n")));
   const kind = (column) => (column.numeric ? "number" : `text ${column.key}`);
@@ -71,7 +71,7 @@ function drawTable(box, { columns, links = [], groups, file, printed, event, emp
     count.textContent = `Rows${matching}: ${formatNumber(shown.length)} of ${formatNumber(found.length)}.`;
     if (file) count.append(` All are in ${file}.`);
     more.hidden = shown.length === found.length;
-    fewer.hidden = shown.length <= FIRST_ROWS;
+    fewer.hidden = shown.length <= first;
     box.classList.toggle("short", fewer.hidden);
   }
 
@@ -105,7 +105,7 @@ function drawTable(box, { columns, links = [], groups, file, printed, event, emp
   const search = element("input", { type: "search", placeholder: "Search", ariaLabel: "Search", oninput: () => refresh() });
   const count = element("span", { className: "quiet", role: "status" });
   const more = element("button", { type: "button", onclick: () => showUpTo(limit * 10) }, "Show more");
-  const fewer = element("button", { type: "button", onclick: () => showUpTo(FIRST_ROWS) }, "Show fewer");
+  const fewer = element("button", { type: "button", onclick: () => showUpTo(first) }, "Show fewer");
   box.append(
     element("div", { className: "controls" }, search, count, more, fewer),
     element("div", { className: "scroll" }, element("table", {}, head, body)),
