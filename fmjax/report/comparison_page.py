@@ -74,6 +74,7 @@ def comparison_page(tables: Mapping[str, pd.DataFrame], differing: Sequence[str]
         ends=[with_percent.loc[at] for at in dict.fromkeys(_ends(offers))],
         some_are_older=offers["least_kept_mean"].isna().any(),
         some_gain_from_a_limit=(prices["gain"] < 0).any(),
+        some_reach_more_people=(prices["people"] < 0).any(),
         changed=stations["id"].nunique(),
         shared=stations["id"][stations["in_every_offer"].astype(bool)].nunique(),
     )

@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 from pathlib import Path
 
@@ -28,11 +29,16 @@ def instant_solver(monkeypatch):
 def test_one_command_gives_a_ladder_and_its_comparison(cli, quick, summary, names_in):
     status, out, _ = quick(*OFFERS, "limits.keep_share=0.3")
     assert status == 0
-    names = pd.read_csv("offers/comparison/comparison.csv")["name"].tolist()
+    table = pd.read_csv("offers/comparison/comparison.csv")
+    names = table["name"].tolist()
     assert names == ["budget 5", "budget 20", "budget 50", "no budget"]
     assert all(name in out for name in names)
     assert summary("offers/0")["settings"]["limits"]["sectors"] == 12
     assert pd.read_csv("offers/comparison/comparison_prices.csv")["against"].tolist() == names[1:]
+
+    stations = pd.read_csv("offers/comparison/comparison_stations.csv")
+    assert re.search(rf"{stations['id'][0]} .* {stations['offers'][0]} of 4 +3 dB, keeps", out)
+    assert table["residents_gaining"][3] == summary("offers/3")["after"]["residents_gaining"]
 
     before = names_in("offers/1")
     status, _, err = cli(*shlex.split(json.loads(Path("offers/logs/1.json").read_bytes())["command"])[1:])

@@ -79,14 +79,18 @@ def _print_prices(prices: pd.DataFrame) -> None:
 
 
 def _print_shared(stations: pd.DataFrame) -> None:
-    if stations["offer"].nunique() < 2:
+    if (offers := stations["offer"].nunique()) < 2:
         return
-    shared = [changes for _, changes in stations[stations["in_every_offer"]].groupby("id")]
-    print(f"\nStations that every offer changes: {len(shared):,} of the {stations['id'].nunique():,} that any does.")
-    if shared:
-        rows = [(*each.iloc[0][["id", "name"]], asked_of(each)) for each in shared[:_MOST_STATIONS]]
-        print_table(("Station", "Name", "What they ask"), rows, text_columns=3)
-        _print_rest(len(shared) - len(rows))
+    shared, changed = stations["id"][stations["in_every_offer"]].nunique(), stations["id"].nunique()
+    most_asked = stations["id"][stations["offers"] > 1].unique()[:_MOST_STATIONS]
+    print(f"\nStations that every offer changes: {shared:,} of the {changed:,} that any does.")
+    rows = [
+        (station, changes["name"].iloc[0], f"{len(changes)} of {offers}", asked_of(changes))
+        for station, changes in stations[stations["id"].isin(most_asked)].groupby("id", sort=False)
+    ]
+    if rows:
+        print_table(("Most asked", "Name", "Offers", "What they ask"), rows, text_columns=4)
+        _print_rest(max(shared - len(rows), 0))
 
 
 def _print_rest(count: int) -> None:
