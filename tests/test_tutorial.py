@@ -11,7 +11,7 @@ from fmjax.cli.main import main
 TUTORIAL = (Path(__file__).parents[1] / "docs/tutorial.md").read_text(encoding="utf-8")
 
 
-def test_the_tutorial_runs_and_what_it_says_is_true(tmp_path, monkeypatch):
+def test_the_tutorial_runs_and_what_it_says_is_true(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for name, content in re.findall(r"^`(\w+\.csv)`.*:\n\n```csv\n([^`]*)```", TUTORIAL, re.MULTILINE):
         Path(name).write_text(content, encoding="utf-8")
@@ -22,6 +22,7 @@ def test_the_tutorial_runs_and_what_it_says_is_true(tmp_path, monkeypatch):
         else:
             assert (program, main(arguments)) == ("fmjax", 0), line
 
+    assert "cannot be compared" not in capsys.readouterr().err
     assert [path for path in re.findall(r"`(\w+/[\w.]+)`", TUTORIAL) if not Path(path).is_file()] == []
     after = {run: json.loads(Path(run, "summary.json").read_bytes())["after"] for run in ("first", "second", "mine")}
     plans = {run: pd.read_csv(f"{run}/plan.csv", index_col="id") for run in ("first", "third", "mine")}
