@@ -81,9 +81,10 @@ def comparison_page(tables: Mapping[str, pd.DataFrame], differing: Sequence[str]
 
 
 def _ends(offers: pd.DataFrame) -> list[int]:
-    """Of the offers that recover something, the one that asks the fewest stations and the one that recovers most."""
+    """Of the offers that recover something, the one that asks least and the one that recovers most."""
     useful = offers[offers["recovered_mean"] > 0].sort_values("recovered_mean", ascending=False, kind="stable")
-    return [useful["stations_reduced_mean"].idxmin(), useful.index[0]] if len(useful) else []
+    gentlest = useful.sort_values(["stations_reduced_mean", "least_kept_mean"], ascending=[True, False])
+    return [*gentlest.index[:1], *useful.index[:1]]
 
 
 def _offers(offers: pd.DataFrame) -> dict[str, Any]:
