@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from fmjax.presets import load_protection as load_protection
     from fmjax.propagation.itm import LongleyRice as LongleyRice
     from fmjax.propagation.p1546 import P1546 as P1546
+    from fmjax.propagation.p1812.profile import p1812_field_dbuvm as p1812_field_dbuvm
+    from fmjax.propagation.p1812.settings import P1812 as P1812
     from fmjax.results.result import Result as Result
     from fmjax.runs.comparing import compare as compare
     from fmjax.runs.inputs import load_scenario as load_scenario

@@ -29,7 +29,7 @@ OBJECTIVES = {
 
 
 def load_option(group: str, name: str, options: Mapping[str, str]) -> Any:
-    """One of `SOLVERS` or `OBJECTIVES`, at its defaults."""
+    """One of a group's options, such as `SOLVERS`, at its defaults."""
     check_choice(group, name, tuple(options))
     return pkgutil.resolve_name(options[name])()
 

@@ -5,10 +5,12 @@ import re
 import pytest
 import yaml
 
-from fmjax.cli.verbs.solve import CHOICES
+from fmjax.cli.verbs import predict, solve
 from fmjax.presets import CONF_DIR
 
+CHOICES = solve.CHOICES | predict.CHOICES
 PRESETS = [path for group in ("solver", "objective") for path in sorted((CONF_DIR / group).glob("*.yaml"))]
+PRESETS.append(CONF_DIR / "propagation/p1812.yaml")
 
 
 @pytest.mark.parametrize("path", PRESETS, ids=lambda path: path.stem)

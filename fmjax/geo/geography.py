@@ -19,8 +19,9 @@ _COUNTRY_KEYS = (
     "country", "code", "iso", "iso_a3", "iso3", "adm0_a3", "admin", "name",
 )  # fmt: skip
 _NO_CODE = ("", "-99")
+KM_PER_DEGREE = 111.2  # of latitude, within half a percent
 _EQUATOR_KM = 6378.137
-_ECCENTRICITY_SQUARED = 6.69437999014e-3
+ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 Degrees = Float[np.ndarray, " points"]
 
@@ -44,8 +45,8 @@ def wrap_longitude(longitude: Degrees) -> Degrees:
 def earth_centred_km(latitude: Degrees, longitude: Degrees) -> Float64[np.ndarray, "points 3"]:
     """Cartesian positions on the WGS 84 ellipsoid, which have no seam at any meridian or pole."""
     north, east = np.radians(latitude), np.radians(longitude)
-    radius_km = _EQUATOR_KM / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(north) ** 2)
-    up = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), (1 - _ECCENTRICITY_SQUARED) * np.sin(north)]
+    radius_km = _EQUATOR_KM / np.sqrt(1 - ECCENTRICITY_SQUARED * np.sin(north) ** 2)
+    up = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), (1 - ECCENTRICITY_SQUARED) * np.sin(north)]
     return (radius_km * up).T
 
 

@@ -1,5 +1,6 @@
 """The pixels of a prediction: from a table, or laid over an area."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Int
+from scipy.spatial import KDTree
 
 from fmjax.errors import InputError, check_range
-from fmjax.geo.geography import Borders, Degrees, require_geo, wrap_longitude
+from fmjax.geo.geography import KM_PER_DEGREE, Borders, Degrees, positions_km, require_geo, wrap_longitude
 from fmjax.memory import check_memory
 from fmjax.scenario.frames import complete_pixels
 from fmjax.scenario.schema import PIXELS
@@ -17,6 +19,7 @@ from fmjax.scenario.size_limits import check_size
 from fmjax.tables.reader import TableOptions, read_table
 
 _BYTES_PER_GRID_CELL = 400
+_FEWEST_TO_SHOW_A_GRID = 50
 _AREA_FORM = "Write area=[west,south,east,north] in degrees, east and north positive."
 
 
@@ -41,6 +44,41 @@ class Area:
         if not 0 < area.width_deg <= 180:
             raise InputError(f"{shown} is {area.width_deg:g} degrees wide, eastwards from its west edge. {_AREA_FORM}")
         return area
+
+    @staticmethod
+    def around(places: pd.DataFrame) -> "Area":
+        """The least box that holds a table's rows. Across 180 its east edge runs on past it."""
+        latitude, longitude = places["latitude"].to_numpy(float), np.unique(places["longitude"].to_numpy(float) % 360)
+        gaps = np.diff(longitude, prepend=longitude[-1] - 360)
+        west = float(wrap_longitude(longitude[gaps.argmax()]))
+        return Area(west, latitude.min(), west + max(360 - gaps.max(), 0), latitude.max())
+
+    def __str__(self) -> str:
+        """As `area=` takes it, rounded outwards."""
+        west, south = (math.floor(100 * edge + 1e-6) / 100 for edge in (self.west, self.south))
+        east, north = (math.ceil(100 * edge - 1e-6) / 100 for edge in (self.east, self.north))
+        return f"[{west + 360 * (west < -180):g},{south:g},{east - 360 * (east > 180):g},{north:g}]"
+
+    def padded(self, km: float) -> "Area":
+        """The box with at least this margin on every side."""
+        down = km / KM_PER_DEGREE
+        south, north = max(self.south - down, -90), min(self.north + down, 90)
+        across = min(down / math.cos(math.radians(max(-south, north))), (359 - self.width_deg) / 2)
+        return Area(self.west - across, south, self.west + self.width_deg + across, north)
+
+    def with_paths(self) -> "Area":
+        """The box that holds the geodesics between any two points of this one, which bow towards the poles."""
+        narrowing = math.cos(math.radians(min(self.width_deg, 179) / 2))
+        south, north = (
+            math.degrees(math.atan(math.tan(math.radians(edge)) / narrowing)) for edge in (self.south, self.north)
+        )
+        return Area(self.west, min(south, self.south), self.east, max(north, self.north))
+
+    def corners(self) -> pd.DataFrame:
+        """Points along its diagonal, from which `around` gives the box again."""
+        along = np.linspace(0, 1, 4)
+        longitude = self.west + along * self.width_deg
+        return pd.DataFrame({"latitude": self.south + along * (self.north - self.south), "longitude": longitude})
 
     @property
     def width_deg(self) -> float:
@@ -122,6 +160,15 @@ def table_pixels(
     if at_sea.all():
         raise InputError(f"{table.origin.path} has no pixel in any country. Check its rows and their coordinates.")
     return complete_pixels(pixels[~at_sea]), table.notes
+
+
+def pixel_width_km(pixels: pd.DataFrame, stated_km: float | None = None) -> float:
+    """The side of a square with the area of a usual pixel, judged by the gaps along both axes of their grid."""
+    places_km = positions_km(pixels.drop_duplicates(["latitude", "longitude"]))
+    if len(places_km) < _FEWEST_TO_SHOW_A_GRID and (stated_km or len(places_km) == 1):
+        return stated_km or 1.0
+    gaps_km = np.median(KDTree(places_km).query(places_km[:: 1 + len(places_km) // 5000], k=4)[0], axis=0)
+    return float(np.sqrt(gaps_km[1] * (gaps_km[3] if gaps_km[3] < 1.9 * gaps_km[1] else gaps_km[1])))
 
 
 def _numbered(count: int) -> list[str]:

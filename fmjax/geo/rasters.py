@@ -39,6 +39,11 @@ class Grid:
     width: int
     height: int
 
+    @property
+    def is_geographic(self) -> bool:
+        """Whether x and y are longitude and latitude."""
+        return _is_geographic(self.crs)
+
     def degrees(self, column: Coordinates, row: Coordinates) -> tuple[Degrees, Degrees]:
         """Latitude and longitude; NaN where the projection has none."""
         a, b, c, d, e, f = self.transform
@@ -55,7 +60,7 @@ class Grid:
     def position(self, x: Coordinates, y: Coordinates) -> tuple[Coordinates, Coordinates]:
         """The column and row of projected points."""
         a, b, c, d, e, f = self.transform
-        if _is_geographic(self.crs):  # its longitudes may run from 0 to 360, or across 180
+        if self.is_geographic:  # its longitudes may run from 0 to 360, or across 180
             middle = c + (a * self.width + b * self.height) / 2
             x = x - 360 * np.round((x - middle) / 360)
         determinant = a * e - b * d
@@ -101,7 +106,7 @@ class Raster:
         inside, column, row = points.cells(self.grid)
         if not len(inside):
             return field_dbuvm
-        with _opened(self.path) as file:
+        with opened(self.path) as file:
             stored, missing = _read_cells(file, column, row)
             if nodata is None and file.nodata is None and not missing.any():
                 self._refuse_zero_fill(stored)
@@ -129,7 +134,7 @@ class Raster:
 
 def open_raster(path: Path, default_crs: str | None) -> Raster:
     """Check that a file is one georeferenced band of fields. `default_crs` serves if it names none."""
-    with _opened(path) as file:
+    with opened(path) as file:
         bands = [band.name for band in file.colorinterp if band.name != "alpha"]
         if len(bands) != 1:
             raise InputError(
@@ -144,7 +149,7 @@ def open_raster(path: Path, default_crs: str | None) -> Raster:
             raise InputError(f"{path} names no CRS. Put its .prj file beside it, or set crs, as in crs=EPSG:32633.")
         grid = Grid(file.crs.to_wkt() if file.crs else str(default_crs), file.transform[:6], file.width, file.height)
     if path.suffix.lower() == ".asc":
-        _check_ascii_numbers(path)
+        check_ascii_numbers(path)
     try:
         on_earth = np.isfinite(grid.cell_km()).all()
     except require_geo("pyproj").exceptions.ProjError:
@@ -155,7 +160,11 @@ def open_raster(path: Path, default_crs: str | None) -> Raster:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def opened(
+    path: Path, driver: str | None = None, member: str | None = None, formats: str = "a GeoTIFF or ESRI ASCII grid"
+) -> Iterator[Any]:
+    """A raster file, or a `member` of a zip file."""
+    address = f"/vsizip/{{{path.absolute()}}}/{member}" if member else path.absolute()
     rasterio = require_geo("rasterio")
     # Otherwise GDAL lists the whole folder for every file, and reads "nan" among whole numbers as 0.
     settings = {"GDAL_DISABLE_READDIR_ON_OPEN": "TRUE", "AAIGRID_DATATYPE": "Float32"}
@@ -163,12 +172,12 @@ def _opened(path: Path) -> Iterator[Any]:
         with (
             warnings.catch_warnings(action="ignore"),
             rasterio.Env(**settings),
-            rasterio.open(path.absolute(), driver=DRIVERS[path.suffix.lower()]) as file,
+            rasterio.open(address, driver=driver or DRIVERS[path.suffix.lower()]) as file,
         ):
             yield file
     except (rasterio.errors.RasterioError, rasterio.errors.CRSError) as error:
         cause = error.__cause__ or error
-        raise InputError(f"{path} cannot be read as a GeoTIFF or ESRI ASCII grid ({cause}). Export it again.") from None
+        raise InputError(f"{path} cannot be read as {formats} ({cause}). Export it again.") from None
 
 
 def _read_cells(file: Any, column: np.ndarray, row: np.ndarray) -> tuple[Coordinates, Bool[np.ndarray, " points"]]:
@@ -185,7 +194,7 @@ def _read_cells(file: Any, column: np.ndarray, row: np.ndarray) -> tuple[Coordin
     return stored, missing | np.isnan(stored) | np.isneginf(stored)
 
 
-def _check_ascii_numbers(path: Path) -> None:
+def check_ascii_numbers(path: Path) -> None:
     """GDAL reads a word in an ASCII grid as 0."""
     with path.open("rb") as file:
         for number, line in enumerate(file, 1):

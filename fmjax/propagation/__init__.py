@@ -1,1 +1,1 @@
-"""From stations to field strengths, with models that know no terrain."""
+"""From stations to field strengths."""

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 TIME_PERCENTS = (50, 1)  # of `field_dbuvm` and `field_tropo_dbuvm`
-NEAREST_KM = 1.0  # neither model holds closer in, so nearer pixels get the field at this distance
+NEAREST_KM = 1.0  # no model holds closer in, so nearer pixels get the field at this distance
 RECEIVER_HEIGHT_M = 10.0
+POLARISATIONS = ("horizontal", "vertical")  # in the order of ITM's codes
 KILOWATT_DBW = 30.0
 
 
@@ -15,7 +16,7 @@ class Antenna(NamedTuple):
     """What a model knows of one station."""
 
     frequency_mhz: Float[Array, ""]
-    height_m: Float[Array, ""]  # effective: above the surrounding terrain
+    height_m: Float[Array, "*paths"]  # effective: above the surrounding terrain, all round or towards each place
     mast_height_m: Float[Array, ""]  # above the ground at the site; NaN if unknown
 
 
@@ -36,3 +37,8 @@ class Propagation(Protocol):
 def free_space_dbuvm(distance_km: Float[Array, "*paths"]) -> Float[Array, "*paths"]:
     """The field of 1 kW ERP in free space."""
     return 106.9 - 20 * jnp.log10(distance_km)
+
+
+def free_space_km(field_dbuvm: Any) -> Any:
+    """The distance at which that field has fallen to a level, or to an array of them."""
+    return 10 ** ((106.9 - field_dbuvm) / 20)

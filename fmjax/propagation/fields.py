@@ -1,19 +1,17 @@
-"""Every station's field at every pixel, a batch of stations at a time."""
+"""Every station's field at every place, a part of the stations at a time."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Bool, Float, Float64, Int, Int64
+from jaxtyping import Array, Float, Float32, Float64, Int, Int64
 from scipy.spatial import KDTree
 
 from fmjax.geo.geodesy import arc_km, compass, distance_and_bearing
 from fmjax.geo.geography import positions_km
 from fmjax.propagation.base import KILOWATT_DBW, NEAREST_KM, Antenna, FieldCurves
-from fmjax.scenario.fields import FieldBatch
 
 _PATHS_PER_BATCH = 1_000_000
 _AT_THE_MAST_KM = 0.01
@@ -21,8 +19,27 @@ _NEAREST_WITHIN = 0.005  # from afar many pixels are almost the nearest, and tel
 # A curve need not fall all the way, so reach is also tried beyond the nearest pixel.
 _FARTHER = np.geomspace(1, 8, 16, dtype=np.float32)
 
+Rows = Int64[np.ndarray, " stations"]
+Places = Float[Array, " places"]
+Levels = Float32[np.ndarray, "stations times places"]
 
-class _Station(NamedTuple):
+
+class FieldMaker(Protocol):
+    """A model, made ready for some stations and places."""
+
+    def parts(self, rows: Rows) -> list[Rows]:
+        """These stations in groups that are best worked out together."""
+
+    def prepare(self) -> None:
+        """Compile. After this, several threads may ask for levels at once."""
+
+    def levels_dbuvm(self, rows: Rows) -> Levels:
+        """The fields of one part, at 50% and 1% of time."""
+
+
+class Radiator(NamedTuple):
+    """One station."""
+
     antenna: Antenna
     erp_dbw: Float[Array, ""]
     position_km: Float[Array, "3"]
@@ -31,57 +48,86 @@ class _Station(NamedTuple):
     pattern_steps: Int[Array, ""]
 
 
-def within_reach(
-    stations: pd.DataFrame, pixels: pd.DataFrame, curves: FieldCurves, floor_dbuvm: float
-) -> Bool[np.ndarray, " stations"]:
-    """Which stations might reach the floor at some pixel if their main beam pointed there."""
+class Radiators:
+    """Stations and places about one origin: float32 resolves centimetres near it, but not an Earth radius away."""
+
+    def __init__(self, stations: pd.DataFrame, places: pd.DataFrame) -> None:
+        places_km = positions_km(places)
+        origin_km = places_km.mean(axis=0)
+        self.places_km = jnp.asarray((places_km - origin_km).T, jnp.float32)
+        patterns = [pattern.split() or ["0"] for pattern in stations["pattern_db"]]
+        steps = np.array([len(pattern) for pattern in patterns], np.int32)
+        pattern_db = np.zeros((len(stations), steps.max()), np.float32)
+        pattern_db[np.arange(steps.max()) < steps[:, None]] = [float(value) for each in patterns for value in each]
+        axes = compass(stations["latitude"].to_numpy(float), stations["longitude"].to_numpy(float))
+        floats = stations["erp_dbw"], positions_km(stations) - origin_km, axes, pattern_db
+        self._all = Radiator._make([_antennas(stations), *(np.asarray(each, np.float32) for each in floats), steps])
+
+    def take(self, rows: Int[np.ndarray, " batch"]) -> Radiator:
+        """Some of the stations, along a first axis."""
+        return jax.tree.map(lambda values: values[rows], self._all)
+
+
+class CurveFields:
+    """The fields of a model that knows a path by its length and its antenna's effective height.
+
+    `heights_m` gives that height at equal steps clockwise from north, in the place of the stations' `height_m`.
+    """
+
+    def __init__(
+        self,
+        curves: FieldCurves,
+        stations: pd.DataFrame,
+        places: pd.DataFrame,
+        heights_m: Float[np.ndarray, "stations bearings"] | None = None,
+    ) -> None:
+        self._curves, self._radiators, self._heights_m = curves, Radiators(stations, places), heights_m
+        self._batch = min(len(stations), max(1, _PATHS_PER_BATCH // len(places)))
+
+    def parts(self, rows: Rows) -> list[Rows]:
+        """The stations in batches of one size."""
+        return [rows[first : first + self._batch] for first in range(0, len(rows), self._batch)]
+
+    def prepare(self) -> None:
+        """Compile."""
+        self.levels_dbuvm(np.zeros(1, np.int64))
+
+    def levels_dbuvm(self, rows: Rows) -> Levels:
+        """A short batch repeats its last station, so that it needs no compilation of its own."""
+        batch = rows.take(np.arange(self._batch), mode="clip")
+        heights_m = None if self._heights_m is None else self._heights_m[batch].astype(np.float32)
+        levels = _levels_dbuvm(self._curves, self._radiators.take(batch), heights_m, self._radiators.places_km)
+        return np.asarray(levels)[: len(rows)]
+
+
+def nearest_km(stations: pd.DataFrame, pixels: pd.DataFrame) -> Float64[np.ndarray, " stations"]:
+    """The chord from each station to its nearest pixel, or a trifle less."""
     chord_km, _ = KDTree(positions_km(pixels)).query(positions_km(stations), eps=_NEAREST_WITHIN)
-    strongest_dbuvm = _strongest_dbuvm(
-        curves, _antennas(stations), (chord_km / (1 + _NEAREST_WITHIN)).astype(np.float32)
-    )
-    return np.asarray(strongest_dbuvm) + stations["erp_dbw"].to_numpy() - KILOWATT_DBW >= floor_dbuvm
+    return chord_km / (1 + _NEAREST_WITHIN)
 
 
-def predict_fields(
-    stations: pd.DataFrame, pixels: pd.DataFrame, curves: FieldCurves, floor_dbuvm: float
-) -> Iterator[FieldBatch]:
-    """Fields to 0.01 dB, by station and then by pixel, less those with both levels below the floor."""
-    pixels_km = positions_km(pixels)
-    origin_km = pixels_km.mean(axis=0)  # float32 resolves centimetres near the origin, but not an Earth radius away
-    targets_km = jnp.asarray((pixels_km - origin_km).T, jnp.float32)
-    sources = _sources(stations, origin_km)
-    batch_size = min(len(stations), max(1, _PATHS_PER_BATCH // len(pixels)))
-    for first in range(0, len(stations), batch_size):
-        batch = _take(sources, np.arange(first, first + batch_size))
-        levels = np.asarray(_levels_dbuvm(curves, batch, targets_km))[: len(stations) - first]
-        median, tropo = levels[:, 0], levels[:, 1]
-        heard = np.maximum(median, tropo) >= floor_dbuvm
-        station, pixel = np.nonzero(heard)
-        if len(pixel):
-            yield FieldBatch(first + station, pixel, _rounded(median[heard]), _rounded(tropo[heard]))
+def strongest_dbuvm(
+    stations: pd.DataFrame, pixels: pd.DataFrame, curves: FieldCurves
+) -> Float64[np.ndarray, " stations"]:
+    """The most that each station could give some pixel, if its main beam pointed there."""
+    strongest = _strongest_dbuvm(curves, _antennas(stations), nearest_km(stations, pixels).astype(np.float32))
+    return np.asarray(strongest) + stations["erp_dbw"].to_numpy() - KILOWATT_DBW
 
 
-def _take(sources: _Station, rows: Int64[np.ndarray, " batch"]) -> _Station:
-    """Rows past the end repeat the last station, so that the last batch needs no compilation of its own."""
-    return jax.tree.map(lambda values: values.take(rows, axis=0, mode="clip"), sources)
+def ways(station: Radiator, places_km: Float[Array, "3 places"]) -> tuple[Places, Places]:
+    """The distance in km and the bearing to each place."""
+    return distance_and_bearing(places_km - station.position_km[:, None], station.east_and_north)
 
 
-def _rounded(level_dbuvm: Float[np.ndarray, " fields"]) -> Float64[np.ndarray, " fields"]:
-    return level_dbuvm.astype(np.float64).round(2)
+def gain_db(station: Radiator, distance_km: Places, bearing_deg: Places) -> Places:
+    """The station's ERP along each way, over 1 kW."""
+    attenuation_db = _around(station.pattern_db, station.pattern_steps, bearing_deg)
+    # A pixel at the mast has no bearing, and lies all around it: the main beam serves it.
+    return station.erp_dbw - KILOWATT_DBW - jnp.where(distance_km < _AT_THE_MAST_KM, 0, attenuation_db)
 
 
 def _antennas(stations: pd.DataFrame) -> Antenna:
     return Antenna(*(stations[column].to_numpy(np.float32) for column in Antenna._fields))
-
-
-def _sources(stations: pd.DataFrame, origin_km: Float64[np.ndarray, "3"]) -> _Station:
-    patterns = [pattern.split() or ["0"] for pattern in stations["pattern_db"]]
-    steps = np.array([len(pattern) for pattern in patterns], np.int32)
-    pattern_db = np.zeros((len(stations), steps.max()), np.float32)
-    pattern_db[np.arange(steps.max()) < steps[:, None]] = [float(value) for pattern in patterns for value in pattern]
-    axes = compass(stations["latitude"].to_numpy(float), stations["longitude"].to_numpy(float))
-    floats = stations["erp_dbw"], positions_km(stations) - origin_km, axes, pattern_db
-    return _Station._make([_antennas(stations), *(np.asarray(values, np.float32) for values in floats), steps])
 
 
 @jax.jit
@@ -94,21 +140,20 @@ def _strongest_dbuvm(
 
 @jax.jit
 def _levels_dbuvm(
-    curves: FieldCurves, stations: _Station, targets_km: Float[Array, "3 pixels"]
-) -> Float[Array, "stations times pixels"]:
-    def levels_dbuvm(station: _Station) -> Float[Array, "times pixels"]:
-        offset_km = targets_km - station.position_km[:, None]
-        distance_km, bearing_deg = distance_and_bearing(offset_km, station.east_and_north)
-        # A pixel at the mast has no bearing, and lies all around it: the main beam serves it.
-        attenuation_db = jnp.where(distance_km < _AT_THE_MAST_KM, 0, _attenuation_db(station, bearing_deg))
-        field_dbuvm = curves(station.antenna, jnp.maximum(distance_km, NEAREST_KM))
-        return field_dbuvm + (station.erp_dbw - KILOWATT_DBW - attenuation_db)
+    curves: FieldCurves, stations: Radiator, heights_m: Array | None, places_km: Float[Array, "3 places"]
+) -> Float[Array, "stations times places"]:
+    def levels_dbuvm(station: Radiator, heights_m: Array | None) -> Float[Array, "times places"]:
+        (distance_km, bearing_deg), antenna = ways(station, places_km), station.antenna
+        if heights_m is not None:
+            antenna = antenna._replace(height_m=_around(heights_m, jnp.int32(len(heights_m)), bearing_deg))
+        return curves(antenna, jnp.maximum(distance_km, NEAREST_KM)) + gain_db(station, distance_km, bearing_deg)
 
-    return jax.vmap(levels_dbuvm)(stations)
+    return jax.vmap(levels_dbuvm)(stations, heights_m)
 
 
-def _attenuation_db(station: _Station, bearing_deg: Float[Array, " pixels"]) -> Float[Array, " pixels"]:
-    steps = station.pattern_steps
-    position, onwards = jnp.divmod(bearing_deg / 360 * steps.astype(jnp.float32), 1)
-    before = position.astype(jnp.int32)
-    return (1 - onwards) * station.pattern_db[before % steps] + onwards * station.pattern_db[(before + 1) % steps]
+def _around(values: Float[Array, " most_steps"], steps: Array, bearing_deg: Array) -> Float[Array, " places"]:
+    """Interpolate between values at equal steps clockwise from north."""
+    position = bearing_deg / 360 * steps.astype(jnp.float32)
+    before = jnp.minimum(position.astype(jnp.int32), steps - 1)
+    onwards = position - before
+    return (1 - onwards) * values[before] + onwards * values[jnp.where(before + 1 < steps, before + 1, 0)]

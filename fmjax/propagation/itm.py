@@ -1,6 +1,6 @@
 """Longley-Rice (ITM 1.2.2) in area mode: tabulated once with itmlogic, interpolated in JAX."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -8,28 +8,28 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Float64
-from scipy.stats import norm
+from scipy.special import ndtri
 
 from fmjax.errors import check_choice, check_range
 from fmjax.geo.geography import require_geo
-from fmjax.propagation.base import RECEIVER_HEIGHT_M, TIME_PERCENTS, Antenna, free_space_dbuvm
+from fmjax.propagation.base import POLARISATIONS, RECEIVER_HEIGHT_M, TIME_PERCENTS, Antenna, free_space_dbuvm
 
-# Both in the order of ITM's own codes.
+# In the order of ITM's own codes.
 _CLIMATES = (
     "equatorial", "continental_subtropical", "maritime_subtropical", "desert",
     "continental_temperate", "maritime_temperate_land", "maritime_temperate_sea",
 )  # fmt: skip
-_POLARISATIONS = ("horizontal", "vertical")
 _BROADCAST_VARIABILITY = 3  # ITM's mode that keeps time apart from location and situation
 _RANDOM_SITING = [0, 0]  # heights are effective already, so ITM must add nothing for a well-chosen site
 
 # The scatter loss of low antennas jumps by some dB along a curve in frequency and height, so the grid is closest there.
 _FREQUENCIES_MHZ = np.array([60, 66, 70, 74, 80, *np.geomspace(87.5, 108, 11), 120])
 _HEIGHTS_M = np.concatenate([np.geomspace(10, 16, 18)[:-1], np.geomspace(16, 40, 12)[:-1], np.geomspace(40, 3000, 36)])
+_ROUGH_KNOTS = (66.0, 108.0), (10.0, 40.0, 150.0, 600.0, 3000.0)
 # Even steps in the cube root follow both the curvature near the mast and the bend where scatter takes over.
 _CUBE_ROOT_STEP = 0.075
 _DISTANCES_KM = (1 + _CUBE_ROOT_STEP * np.arange(156)) ** 3
-_TIME_DEVIATES = norm.isf(np.array(TIME_PERCENTS) / 100).tolist()
+_TIME_DEVIATES = ndtri(1 - np.array(TIME_PERCENTS) / 100).tolist()
 
 
 @dataclass(frozen=True)
@@ -43,19 +43,22 @@ class LongleyRice:
     ground_permittivity: float = 15.0
     ground_conductivity_s_per_m: float = 0.005
     receiver_height_m: float = RECEIVER_HEIGHT_M
+    terrain: str | None = None  # heights, for an effective height in each direction
 
     def __post_init__(self) -> None:
         check_range("propagation.terrain_irregularity_m", self.terrain_irregularity_m, 0, 700)
         check_choice("propagation.climate", self.climate, _CLIMATES)
-        check_choice("propagation.polarisation", self.polarisation, _POLARISATIONS)
+        check_choice("propagation.polarisation", self.polarisation, POLARISATIONS)
         check_range("propagation.refractivity_n", self.refractivity_n, 250, 400)
         check_range("propagation.ground_permittivity", self.ground_permittivity, 2, 81)
         check_range("propagation.ground_conductivity_s_per_m", self.ground_conductivity_s_per_m, 1e-4, 5)
         check_range("propagation.receiver_height_m", self.receiver_height_m, 1, 100)
 
-    def tabulate(self) -> "LossTable":
-        """The model's curves at 50% and 1% of time."""
-        return LossTable(jnp.asarray(_excess_losses_db(self), jnp.float32))
+    def tabulate(self, roughly: bool = False) -> "LossTable":
+        """The model's curves at 50% and 1% of time. Rough ones take a hundredth of the time, and serve estimates."""
+        knots = _ROUGH_KNOTS if roughly else (tuple(_FREQUENCIES_MHZ.tolist()), tuple(_HEIGHTS_M.tolist()))
+        losses_db = _excess_losses_db(replace(self, terrain=None), *knots)
+        return LossTable(*(jnp.asarray(values, jnp.float32) for values in (*map(np.log, knots), losses_db)))
 
     def describe(self) -> dict[str, Any]:
         """The model's name and settings."""
@@ -65,31 +68,41 @@ class LongleyRice:
 class LossTable(eqx.Module):
     """Losses beyond free space. Heights stop at the ends of the grid; past 2,000 km losses keep their slope."""
 
+    log_frequency: Float[Array, " frequencies"]
+    log_height: Float[Array, " heights"]
     excess_loss_db: Float[Array, "frequencies heights times distances"]
 
     def __call__(self, antenna: Antenna, distance_km: Float[Array, " paths"]) -> Float[Array, "times paths"]:
-        by_height = _interpolate(self.excess_loss_db, _position(_FREQUENCIES_MHZ, antenna.frequency_mhz))
-        curves = _interpolate(by_height, _position(_HEIGHTS_M, jnp.maximum(antenna.height_m, 1)))
+        by_height = _interpolate(self.excess_loss_db, _position(self.log_frequency, antenna.frequency_mhz))
+        upwards = _position(self.log_height, jnp.maximum(antenna.height_m, 1))
         outwards = (jnp.cbrt(distance_km) - 1) / _CUBE_ROOT_STEP
+        if upwards.ndim:
+            below = jnp.clip(jnp.floor(upwards), 0, len(by_height) - 2).astype(jnp.int32)
+            tables = by_height.transpose(1, 2, 0)
+            lower, upper = (
+                jnp.stack([_interpolate(each, outwards, below + step) for each in tables]) for step in (0, 1)
+            )
+            return free_space_dbuvm(distance_km) - (lower + (upwards - below) * (upper - lower))
+        curves = _interpolate(by_height, upwards)
         return free_space_dbuvm(distance_km) - jnp.stack([_interpolate(curve, outwards) for curve in curves])
 
 
-def _position(knots: Float64[np.ndarray, " knots"], at: Float[Array, ""]) -> Float[Array, ""]:
+def _position(log_knots: Float[Array, " knots"], at: Array) -> Array:
     """A fractional index among the knots, which stops at the first and the last."""
-    return jnp.interp(jnp.log(at), np.log(knots, dtype=np.float32), np.arange(len(knots), dtype=np.float32))
+    return jnp.interp(jnp.log(at), log_knots, np.arange(len(log_knots), dtype=np.float32))
 
 
-def _interpolate(table: Float[Array, "knots ..."], position: Array) -> Array:
+def _interpolate(table: Float[Array, "knots ..."], position: Array, *within: Any) -> Array:
     below = jnp.clip(jnp.floor(position), 0, len(table) - 2)
-    index = below.astype(jnp.int32)
-    return table[index] + (position - below) * (table[index + 1] - table[index])
+    lower, upper = (table[below.astype(jnp.int32) + step, *within] for step in (0, 1))
+    return lower + (position - below) * (upper - lower)
 
 
-@lru_cache(maxsize=4)
-def _excess_losses_db(model: LongleyRice) -> Float64[np.ndarray, "frequencies heights times distances"]:
-    return np.array(
-        [[_loss_curves_db(model, mhz, height_m) for height_m in _HEIGHTS_M.tolist()] for mhz in _FREQUENCIES_MHZ]
-    )
+@lru_cache(maxsize=8)
+def _excess_losses_db(
+    model: LongleyRice, frequencies_mhz: tuple[float, ...], heights_m: tuple[float, ...]
+) -> Float64[np.ndarray, "frequencies heights times distances"]:
+    return np.array([[_loss_curves_db(model, mhz, height_m) for height_m in heights_m] for mhz in frequencies_mhz])
 
 
 def _loss_curves_db(
@@ -110,7 +123,7 @@ def _loss_curves_db(
 def _prepared_path(model: LongleyRice, frequency_mhz: float, height_m: float) -> dict[str, Any]:
     qlrps = require_geo("itmlogic.preparatory_subroutines.qlrps").qlrps
     qlra = require_geo("itmlogic.preparatory_subroutines.qlra").qlra
-    polarisation = _POLARISATIONS.index(model.polarisation)
+    polarisation = POLARISATIONS.index(model.polarisation)
     medium = qlrps(
         frequency_mhz,
         0,

@@ -1,4 +1,4 @@
-"""ITU-R P.1546-6 without terrain, for a rural receiver at 10 m and the median location."""
+"""ITU-R P.1546-6 without profiles, for a rural receiver at 10 m and the median location."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -26,18 +26,19 @@ class P1546:
     curves: str | None = None
     sea_fraction: float = 0.0
     sea: str = "cold"
+    terrain: str | None = None  # heights, for an effective height in each direction
 
     def __post_init__(self) -> None:
         check_range("propagation.sea_fraction", self.sea_fraction, 0, 1)
         check_choice("propagation.sea", self.sea, ("cold", "warm"))
 
     @property
-    def zones(self) -> tuple[str, ...]:
+    def path_kinds(self) -> tuple[str, ...]:
         """The kinds of path whose curves are needed."""
         return ("land", f"{self.sea}_sea") if self.sea_fraction else ("land",)
 
     def interpolating(self, curves: tuple["CurveSet", ...], time_percents: tuple[int, ...]) -> "PathCurves":
-        """The method over the curves of its `zones`, which hold these percentages of time."""
+        """The method over the curves of its `path_kinds`, which hold these percentages of time."""
         return PathCurves(curves, jnp.float32(self.sea_fraction), jnp.array(time_percents, jnp.float32)[:, None])
 
     def describe(self) -> dict[str, Any]:

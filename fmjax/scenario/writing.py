@@ -21,7 +21,7 @@ from fmjax.scenario.threads import map_ahead
 from fmjax.tables.columns import Schema
 from fmjax.tables.csv_text import write_csv
 
-_STAGING_PREFIX = ".fmjax-partial-"
+STAGING_PREFIX = ".fmjax-partial-"
 # The files that are written, and those that reading would prefer to them.
 _OWN_NAMES = {
     "scenario.yaml", "transmitters.csv", "pixels.csv", "fields.parquet", "transmitters.parquet", "pixels.parquet"
@@ -88,7 +88,7 @@ def _staged(folder: Path) -> Iterator[Path]:
     """A hidden folder on the same disk, whose files take the place of the scenario's once all are written."""
     try:
         nearest = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
-        with tempfile.TemporaryDirectory(prefix=_STAGING_PREFIX, dir=nearest) as temporary:
+        with tempfile.TemporaryDirectory(prefix=STAGING_PREFIX, dir=nearest) as temporary:
             staging = Path(temporary, "scenario")
             staging.mkdir()
             yield staging

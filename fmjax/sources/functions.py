@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from fmjax.presets import load_option
 from fmjax.propagation.base import Propagation
 from fmjax.scenario.reading import read_scenario
 from fmjax.scenario.scenario import Scenario
 from fmjax.sources.importing import Import, write_import
-from fmjax.sources.models import model_named
-from fmjax.sources.predicting import Prediction, write_prediction
+from fmjax.sources.models import MODELS
+from fmjax.sources.predicting import write_prediction
+from fmjax.sources.prediction import Prediction
 from fmjax.tables.options import TableOptions
 
 _log = logging.getLogger("fmjax")
@@ -45,7 +47,7 @@ def predict(
 
     With `out`, the scenario is kept in that folder, and the same call reads it from there.
     """
-    propagation = model_named(propagation) if isinstance(propagation, str) else propagation
+    propagation = load_option("propagation", propagation, MODELS) if isinstance(propagation, str) else propagation
     return _made(Prediction, write_prediction, "predicted", **locals())
 
 

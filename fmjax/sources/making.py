@@ -12,8 +12,10 @@ from fmjax.errors import InputError, check_range
 from fmjax.geo.geography import Borders, read_borders
 from fmjax.geo.pixels import Area, grid_pixels, table_pixels
 from fmjax.geo.population import read_population
+from fmjax.geo.relief import Relief
 from fmjax.scenario.fields import FieldBatch
 from fmjax.scenario.writing import write_scenario_stream
+from fmjax.sources.first_look import PAGE_FILE, FirstLook
 from fmjax.tables.options import TableOptions
 
 OnProgress = Callable[[str, float], None]
@@ -84,22 +86,28 @@ class Draft:
     transmitters: pd.DataFrame
     pixels: pd.DataFrame
     notes: list[str]
+    relief: Relief | None = None
 
     def write(self, batches: Iterable[FieldBatch], folder: Path, name: str | None, overwrite: bool) -> str:
-        """Write the folder, whole or not at all, and say what it holds."""
-        made_by = f"fmjax {version('fmjax')} {self.verb}"
+        """Write the folder, whole or not at all, then its page, and say what it holds."""
+        made_by, name = f"fmjax {version('fmjax')} {self.verb}", name or folder.resolve().name
+        look = FirstLook(self.transmitters, self.pixels)
         count = write_scenario_stream(
             folder,
-            name=name or folder.resolve().name,
+            name=name,
             home=self.home,
             transmitters=self.transmitters,
             pixels=self.pixels,
-            batches=batches,
+            batches=look.watching(batches),
             provenance={"made_by": made_by, "limits": self.caveat, "recipe": self.recipe, "notes": self.notes},
             overwrite=overwrite,
         )
-        transmitters, pixels = _counted(self.transmitters, "transmitters"), _counted(self.pixels, "pixels")
-        return f"Wrote {transmitters}, {pixels} and {count:,} fields to {folder}."
+        summary = (
+            f"{_counted(self.transmitters, 'transmitters')}, {_counted(self.pixels, 'pixels')} and {count:,} fields"
+        )
+        page = look.page(self.relief, name=name, home=self.home, summary=summary, caveat=self.caveat, notes=self.notes)
+        (folder / PAGE_FILE).write_text(page, encoding="utf-8", errors="backslashreplace")
+        return f"Wrote {summary} to {folder}. Check them in its {PAGE_FILE}."
 
 
 def _counted(table: pd.DataFrame, what: str) -> str:

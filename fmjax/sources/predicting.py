@@ -1,27 +1,31 @@
 """From station lists to a scenario folder."""
 
-import shutil
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xxhash
 
-from fmjax.errors import InputError, check_range
+from fmjax.errors import InputError
 from fmjax.geo.geography import Borders
-from fmjax.geo.pixels import Area, Grid
-from fmjax.memory import check_memory
-from fmjax.propagation.base import FieldCurves, Propagation
-from fmjax.propagation.fields import predict_fields, within_reach
-from fmjax.propagation.itm import LongleyRice
+from fmjax.geo.pixels import Grid
+from fmjax.propagation.p1812.settings import P1812
 from fmjax.scenario.fields import FieldBatch
 from fmjax.scenario.frames import complete_transmitters, reconcile, resolve_home
-from fmjax.scenario.size_limits import check_size
 from fmjax.scenario.writing import check_destination
-from fmjax.sources.making import Draft, OnProgress, Source, unwatched
-from fmjax.sources.models import load_curves, model_record
+from fmjax.sources.landscape import BEYOND, beyond_note
+from fmjax.sources.making import Draft, OnProgress, unwatched
+from fmjax.sources.models import caveat, model_record, open_terrain, rough_curves
+from fmjax.sources.part_making import make_parts
+from fmjax.sources.parts import Heard, Parts, check_unfinished, kept_parts
+from fmjax.sources.prediction import Prediction
 from fmjax.sources.recipe import is_made_already, recipe_of
+from fmjax.sources.room import check_room, check_room_for_grid
+from fmjax.sources.seen import Sight
+from fmjax.sources.siting import Sited, site_stations, some_left, too_weak
+from fmjax.stations.heights import without_terrain
 from fmjax.stations.lists import Stations, read_stations
 from fmjax.stations.placement import check_placement
 from fmjax.tables.csv_text import write_csv
@@ -30,126 +34,70 @@ from fmjax.tables.records import file_record
 
 _LEFT_OUT_FILE = "stations_left_out.csv"
 _FILE_KEYS = ("pixels", "borders", "population")
-_CAVEAT = (
-    "The fields were predicted by a model that knows no terrain. They serve for screening; "
-    "a negotiation needs fields imported from a planning tool."
-)
-_PATHS_WORTH_SAMPLING = 50_000_000
-_CELLS_WORTH_SAMPLING = 200_000
-_SAMPLED_PIXELS = 256
-_SAMPLED_STATIONS = 2000
-_DISK_BYTES_PER_FIELD = 6
-_MEMORY_BYTES_PER_FIELD = 20
-
-
-@dataclass(frozen=True)
-class Prediction(Source):
-    """What to predict: station lists, and either a table of `pixels` or `borders` with an `area`."""
-
-    stations: Sequence[str]
-    propagation: Propagation = field(default_factory=LongleyRice)
-    floor_dbuvm: float = -10.0  # even as a co-channel nuisance, this is 19 dB below the minimum for stereo
-    default_height_m: float = 37.5
-    terrain_altitude_m: float | None = None
-    preset: str = "auto"
-    station_countries: Sequence[str] = ()
-
-    def __post_init__(self) -> None:
-        for key in ("stations", "station_countries"):
-            if isinstance(getattr(self, key), str | Path):
-                object.__setattr__(self, key, [getattr(self, key)])
-        if not self.stations:
-            raise InputError("stations is empty: name one station list or several.")
-        super().__post_init__()
-        if not self.pixels and (
-            missing := [key for key in ("borders", "area", "pixel_km") if getattr(self, key) is None]
-        ):
-            raise InputError(
-                "Give pixels=TABLE, or borders=FILE with area=[west,south,east,north] and pixel_km=SIZE. "
-                f"Missing: {', '.join(missing)}."
-            )
-        check_range("floor_dbuvm", self.floor_dbuvm, -100, 100)
-        check_range("default_height_m", self.default_height_m, 1, 3000)
-        check_range("terrain_altitude_m", self.terrain_altitude_m or 0, -500, 9000)
+_FIELDS_PER_BATCH = 1_000_000
 
 
 def write_prediction(
     prediction: Prediction, folder: str | Path, overwrite: bool = False, on_progress: OnProgress = unwatched
 ) -> tuple[str, ...]:
     """Write the scenario, whole or not at all, and return a sentence for each thing assumed, left out or made."""
-    folder = Path(folder).expanduser()
+    folder, model = Path(folder).expanduser(), prediction.propagation
     inputs = [*prediction.stations, *(getattr(prediction, key) for key in _FILE_KEYS)]
     check_destination(folder, overwrite=True, inputs=inputs)
-    lists, model = [file_record(path) for path in prediction.stations], model_record(prediction.propagation)
-    recipe = recipe_of(Prediction, prediction, _FILE_KEYS, stations=lists, propagation=model)
-    if not overwrite and is_made_already(folder, recipe):
-        return (f"{folder} already holds this prediction.",)
+    lists = [file_record(path) for path in prediction.stations]
+    recipe = recipe_of(Prediction, prediction, _FILE_KEYS, stations=lists, propagation=model_record(model))
+    if not overwrite:
+        if is_made_already(folder, recipe):
+            return (f"{folder} already holds this prediction.",)
+        check_unfinished(folder, recipe)
 
-    borders = prediction.read_borders()
+    notes: list[str] = []
+    sited, pixels, borders = _read(prediction, folder, notes, on_progress)
+    notes += reconcile(sited.used, pixels)
+    home = _checked_home(prediction.home, sited.used, pixels, [])
+    sight = Sight.of(pixels, prediction, borders, sited.relief, home, notes)
+    with kept_parts(folder, recipe, _layout(sited.used, sight.places)) as parts:
+        resumed = len(parts.tallies)
+        make_parts(sited.field_maker(prediction, sight), sited.used, sight, prediction.floor_dbuvm, parts, on_progress)
+
+        on_progress("Writing", 1.0)
+        stations, warning = _accounted(sited, pixels, parts, prediction, notes)
+        notes += stations.notes()
+        used = sited.used.loc[stations.used.index].copy()
+        _checked_home(home, used, pixels, notes)
+        if borders:
+            used["seen_share"] = sight.seen_shares(used, parts)
+            notes.append(sight.note(used, parts))
+        heights = used[["site_altitude_m", "mast_height_m"]].reset_index(drop=True)
+        transmitters = complete_transmitters(used).join(heights)
+        draft = Draft("predict", recipe, caveat(model) + warning, home, transmitters, pixels, notes, sited.relief)
+        made = draft.write(_batches(parts, used, len(pixels)), folder, prediction.name, overwrite)
+        write_csv(stations.left_out(), folder / _LEFT_OUT_FILE)
+    kept = [f"Took up the fields of {resumed:,} stations from an interrupted run."] if resumed else []
+    return (*notes, *kept, f"{made} {_LEFT_OUT_FILE} lists the stations not used.", draft.caveat)
+
+
+def _read(
+    prediction: Prediction, folder: Path, notes: list[str], on_progress: OnProgress
+) -> tuple[Sited, pd.DataFrame, Borders | None]:
+    """Whatever can refuse a job for its size comes before whatever takes long."""
+    grid = Grid.over(prediction.box, prediction.pixel_km) if prediction.box and prediction.pixel_km else None
+    terrain, borders = open_terrain(prediction.propagation), prediction.read_borders()
     stations = read_stations(
         prediction.stations, prediction.tables, prediction.preset, prediction.station_countries, borders
     )
-    _check_room_for_grid(prediction, stations, borders, folder)
-    notes: list[str] = []
-    pixels = prediction.peopled(prediction.located_pixels(borders, notes), notes)
+    likely = stations.used
+    if terrain and isinstance(prediction.propagation, P1812):
+        likely = likely[terrain.may_hold(likely)]
+    if grid and borders:
+        check_room_for_grid(prediction, grid, likely, borders, folder)
+    pixels = prediction.located_pixels(borders, notes)
+    check_room(prediction, likely, pixels, folder)
+    pixels = prediction.peopled(pixels, notes)
     for number, rows in stations.used.groupby("list"):
         check_placement(rows, stations.origins[number], pixels, borders)
-    on_progress("Preparing the model", 0.0)
-    curves = load_curves(prediction.propagation, prediction.tables)
-    stations = _heard(stations, pixels, curves, prediction)
-    used = _with_heights(stations.used, prediction)
-    transmitters = complete_transmitters(used)
-    notes += [*stations.notes(), *_height_notes(stations.used, prediction), *reconcile(transmitters, pixels)]
-    home = _checked_home(prediction.home, transmitters, pixels, notes)
-    _check_room(len(used), len(pixels), _count_fields(used, pixels, curves, prediction.floor_dbuvm), folder)
-
-    def batches() -> Iterator[FieldBatch]:
-        for batch in predict_fields(used, pixels, curves, prediction.floor_dbuvm):
-            yield batch
-            on_progress("Predicting", (batch.transmitter[-1] + 1) / len(used))
-
-    draft = Draft("predict", recipe, _CAVEAT, home, transmitters, pixels, notes)
-    made = draft.write(batches(), folder, prediction.name, overwrite)
-    write_csv(stations.left_out(), folder / _LEFT_OUT_FILE)
-    return (*notes, f"{made} {_LEFT_OUT_FILE} lists the stations not used.", _CAVEAT)
-
-
-def _with_heights(stations: pd.DataFrame, prediction: Prediction) -> pd.DataFrame:
-    """A missing effective height is estimated from the mast, or failing that is the default."""
-    estimate_m = stations["mast_height_m"]
-    if prediction.terrain_altitude_m is not None:
-        estimate_m = estimate_m + (stations["site_altitude_m"] - prediction.terrain_altitude_m).clip(lower=0).fillna(0)
-    return stations.assign(height_m=stations["height_m"].fillna(estimate_m).fillna(prediction.default_height_m))
-
-
-def _height_notes(stations: pd.DataFrame, prediction: Prediction) -> list[str]:
-    masts_m = stations.loc[stations["height_m"].isna(), "mast_height_m"]
-    estimate = (
-        "the mast's height, which understates hilltop sites (see terrain_altitude_m)"
-        if prediction.terrain_altitude_m is None
-        else f"the mast's height plus the site's rise above {prediction.terrain_altitude_m:g} m"
-    )
-    counts = {
-        estimate: masts_m.notna().sum(),
-        f"default_height_m={prediction.default_height_m:g}": masts_m.isna().sum(),
-    }
-    return [
-        f"For {count:,} of the stations, no effective height is given: took {how}."
-        for how, count in counts.items()
-        if count
-    ]
-
-
-def _heard(stations: Stations, pixels: pd.DataFrame, curves: FieldCurves, prediction: Prediction) -> Stations:
-    if len(used := _with_heights(stations.used, prediction)):
-        unheard = used.index[~within_reach(used, pixels, curves, prediction.floor_dbuvm)]
-        stations = stations.leaving_out(unheard, f"below floor_dbuvm={prediction.floor_dbuvm:g} at every pixel")
-    if stations.used.empty:
-        raise InputError(
-            "No station reaches the pixels. Check the area, the coordinates and the unit of power.\n"
-            + "\n".join(stations.notes())
-        )
-    return stations
+    on_progress("Reading the terrain" if terrain else "Preparing the model", 0.0)
+    return site_stations(prediction, stations, pixels, borders, terrain, notes), pixels, borders
 
 
 def _checked_home(home: str, transmitters: pd.DataFrame, pixels: pd.DataFrame, notes: list[str]) -> str:
@@ -166,42 +114,35 @@ def _checked_home(home: str, transmitters: pd.DataFrame, pixels: pd.DataFrame, n
     return home
 
 
-def _check_room_for_grid(prediction: Prediction, stations: Stations, borders: Borders | None, folder: Path) -> None:
-    """Judge a large grid by a few of its cells, since laying it out takes long."""
-    if not borders or prediction.area is None or prediction.pixel_km is None or stations.used.empty:
-        return
-    grid = Grid.over(Area.of(prediction.area), prediction.pixel_km)
-    if len(grid) <= _CELLS_WORTH_SAMPLING:
-        return
-    sample = grid.on_land(borders, np.random.default_rng(0).integers(len(grid), size=_SAMPLED_PIXELS))
-    if len(sample):
-        used, curves = _with_heights(stations.used, prediction), load_curves(prediction.propagation, prediction.tables)
-        counts = len(sample), _count_heard(used, sample, curves, prediction.floor_dbuvm)
-        pixels, fields = (count * len(grid) // _SAMPLED_PIXELS for count in counts)
-        _check_room(len(used), pixels, fields, folder)
-
-
-def _count_fields(stations: pd.DataFrame, pixels: pd.DataFrame, curves: FieldCurves, floor_dbuvm: float) -> int:
-    """An estimate, or for a small job an upper bound."""
-    if (paths := len(stations) * len(pixels)) <= _PATHS_WORTH_SAMPLING:
-        return paths
-    sample = pixels.sample(min(_SAMPLED_PIXELS, len(pixels)), random_state=0)
-    return _count_heard(stations, sample, curves, floor_dbuvm) * len(pixels) // len(sample)
-
-
-def _count_heard(stations: pd.DataFrame, pixels: pd.DataFrame, curves: FieldCurves, floor_dbuvm: float) -> int:
-    some = stations.sample(min(_SAMPLED_STATIONS, len(stations)), random_state=0)
-    heard = sum(len(batch.pixel) for batch in predict_fields(some, pixels, curves, floor_dbuvm))
-    return heard * len(stations) // len(some)
-
-
-def _check_room(transmitters: int, pixels: int, count: int, folder: Path) -> None:
-    """Refuse a scenario of `count` fields that is past the limits, or could not be stored or read back."""
-    check_size(transmitters, pixels, count, "The prediction")
-    check_memory(count * _MEMORY_BYTES_PER_FIELD, f"The prediction would make about {count:,} fields. Reading them")
-    disk = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
-    if (needed := count * _DISK_BYTES_PER_FIELD) > (free := shutil.disk_usage(disk).free):
-        raise InputError(
-            f"About {count:,} fields need {needed / 1e9:.1f} GB under {folder}, and {free / 1e9:.1f} GB is free. "
-            "Use a smaller area, larger pixels or a higher floor_dbuvm."
+def _accounted(
+    sited: Sited, pixels: pd.DataFrame, parts: Parts, prediction: Prediction, notes: list[str]
+) -> tuple[Stations, str]:
+    """The lists once the terrain has shown which stations count, and what a reader of the report must know of it."""
+    stations = sited.stations
+    if sited.relief:
+        stations = stations.leaving_out(
+            pd.Index([row for row, tally in parts.tallies.items() if tally.leaves_terrain]), BEYOND
         )
+        unheard = [label for label in stations.used.index if not parts.tallies[label].fields]
+        stations = stations.leaving_out(pd.Index(unheard), too_weak(prediction))
+    beyond = stations.rows[stations.rows["left_out"] == BEYOND]
+    if beyond.empty:
+        return some_left(stations), ""
+    beyond = without_terrain(beyond, prediction.default_height_m, prediction.terrain_altitude_m)
+    notes.append(beyond_note(beyond, pixels, rough_curves(prediction.propagation, prediction.tables)))
+    return some_left(stations), f" Stations whose paths leave the terrain are missing: {len(beyond):,} of them."
+
+
+def _layout(used: pd.DataFrame, places: pd.DataFrame) -> str:
+    """What stored parts depend on besides the recipe."""
+    numbers = np.append(used.index, places[["latitude", "longitude"]].to_numpy(float).round(6))
+    return f"fmjax {version('fmjax')} {xxhash.xxh3_64_hexdigest(numbers.tobytes())}"
+
+
+def _batches(parts: Parts, used: pd.DataFrame, pixel_count: int) -> Iterator[FieldBatch]:
+    size = max(1, _FIELDS_PER_BATCH * len(used) // max(1, sum(parts.tallies[label].fields for label in used.index)))
+    for first in range(0, len(used), size):
+        fields = [parts[label].split(pixel_count)[0] for label in used.index[first : first + size]]
+        rows = np.arange(first, first + len(fields), dtype=np.int32).repeat([len(each.place) for each in fields])
+        heard = Heard._make(map(np.concatenate, zip(*fields, strict=True)))
+        yield FieldBatch(rows, heard.place, heard.median_dbuvm, heard.tropo_dbuvm)

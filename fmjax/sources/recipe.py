@@ -33,14 +33,18 @@ def is_made_already(folder: Path, recipe: dict[str, Any]) -> bool:
     if not isinstance(before, dict):
         check_destination(folder, overwrite=False)
         return False
+    refuse_other_recipe(before, recipe, f"{folder} holds a scenario")
+    return True
+
+
+def refuse_other_recipe(before: dict[str, Any], recipe: dict[str, Any], what: str) -> None:
+    """Name what differs, if anything does."""
     before, now = _flat(before), _flat(json.loads(json.dumps(recipe, default=str)))
     if changed := [key for key in now | before if before.get(key) != now.get(key)]:
         differences = "; ".join(f"{key} was {before.get(key)}, is now {now.get(key)}" for key in changed[:5])
         raise InputError(
-            f"{folder} holds a scenario that was made differently: {differences}. "
-            "Set out to a new folder, or add overwrite=true."
+            f"{what} that was made differently: {differences}. Set out to a new folder, or add overwrite=true."
         )
-    return True
 
 
 def _flat(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -7,7 +7,7 @@ import pytest
 import fmjax
 from fmjax.cli.main import main
 from fmjax.sources.importing import Import
-from fmjax.sources.predicting import Prediction
+from fmjax.sources.prediction import Prediction
 
 STATIONS = "id,country,frequency_mhz,latitude,longitude,erp_dbw\nA,AA,98.1,45,9.5,30\nB,BB,98.2,45,10.5,30\n"
 

@@ -13,7 +13,7 @@ from fmjax.errors import InputError
 from fmjax.propagation import fields as field_batches
 from fmjax.scenario import size_limits
 from fmjax.scenario.reading import read_scenario
-from fmjax.sources import making, predicting
+from fmjax.sources import making, room
 from fmjax.tables.reader import TableOptions
 
 BEARINGS = [0, 45, 90, 180, 270, 315, 359, 1]
@@ -141,8 +141,8 @@ def test_a_job_past_the_disk_the_memory_or_the_limit_is_refused_with_its_estimat
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=1))
     with pytest.raises(InputError, match="About 8 fields need"):
         predict(stations, pixels=pixels)
-    monkeypatch.setattr(predicting, "_PATHS_WORTH_SAMPLING", 0)
-    monkeypatch.setattr(predicting, "_MEMORY_BYTES_PER_FIELD", 10**15)
+    monkeypatch.setattr(room, "_PATHS_WORTH_SAMPLING", 0)
+    monkeypatch.setattr(room, "_MEMORY_BYTES_PER_FIELD", 10**15)
     with pytest.raises(InputError, match=r"about 8 fields.*GB of memory"):
         predict(stations, pixels=pixels)
     monkeypatch.setattr(size_limits, "MAX_FIELDS", 5)
