@@ -5,25 +5,32 @@ frequency form a dense block that needs no indices.
 """
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 from jaxtyping import Bool, Float64, Int32, Int64
 
+from fmjax.model.discrimination import Discrimination
 from fmjax.model.settings import TIE, Protection
 from fmjax.scenario.scenario import Scenario
 
 _NEPERS_PER_DB = np.log(10) / 10
+_PART_LINKS = 1 << 16  # rejections at a time, so that their temporaries stay in the cache
 _Item = TypeVar("_Item")
 _Outcome = TypeVar("_Outcome")
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """The service points and home pairs of one frequency, in linear power at today's ERP."""
+    """The service points and home pairs of one frequency, in linear power at today's ERP.
+
+    Nuisances are as heard after any discrimination. At a home pair that holds for today's server alone, and
+    `nuisance_for` gives them for the others.
+    """
 
     frequency_khz: int
     transmitters: Int64[np.ndarray, " near"]  # all within the largest offset: by frequency, then as listed
@@ -35,6 +42,49 @@ class Channel:
     pair_nuisance: Float64[np.ndarray, "near pairs"]  # includes whichever server turns out to be wanted
     servers: Int64[np.ndarray, " servers"]  # positions in `transmitters` of the home ones on this frequency
     server_wanted: Float64[np.ndarray, "servers pairs"]
+    discrimination: Discrimination | None = None
+
+    @cached_property
+    def server_today(self) -> Int64[np.ndarray, " pairs"]:
+        """Each pair's strongest server without cuts, as a position in `servers`."""
+        return self.server_wanted.argmax(axis=0) if len(self.servers) else np.empty(0, np.int64)
+
+    def nuisance_for(
+        self, server: Int64[np.ndarray, " rows"], pair: Int64[np.ndarray, " rows"]
+    ) -> Float64[np.ndarray, "near rows"]:
+        """The nuisances at some pairs, each for a listener to one of `servers`, whose own is left out."""
+        nuisance = self.pair_nuisance.take(pair, axis=1)
+        if self.discrimination is not None:
+            turned, stations = np.flatnonzero(server != self.server_today[pair]), self.transmitters[self.servers]
+            for part in self._parts(len(turned)):
+                row, at = turned[part], pair[turned[part]]
+                wanted = stations[server[row]], stations[self.server_today[at]]
+                new, old = self.discrimination.rejections(wanted, self.transmitters[:, None], self.pair_pixel[at])
+                nuisance[:, row] *= new / old
+        nuisance[self.servers[server], np.arange(len(pair))] = 0
+        return nuisance
+
+    def pair_rejection(self) -> Float64[np.ndarray, "near pairs"] | float:
+        """The factors that `pair_nuisance` includes."""
+        return self._rejection(self.transmitters[self.servers[self.server_today]], self.pair_pixel)
+
+    def point_rejection(self) -> Float64[np.ndarray, "near points"] | float:
+        """The factors that `point_nuisance` includes."""
+        return self._rejection(self.point_service, self.point_pixel)
+
+    def _rejection(
+        self, wanted: Int64[np.ndarray, " rows"], pixel: Int32[np.ndarray, " rows"]
+    ) -> Float64[np.ndarray, "near rows"] | float:
+        if self.discrimination is None:
+            return 1.0
+        factor = np.empty((len(self.transmitters), len(pixel)))
+        for part in self._parts(len(pixel)):
+            factor[:, part] = self.discrimination.rejection(wanted[part], self.transmitters[:, None], pixel[part])
+        return factor
+
+    def _parts(self, rows: int) -> Iterator[slice]:
+        width = _PART_LINKS // len(self.transmitters) + 1
+        return (slice(start, start + width) for start in range(0, rows, width))
 
 
 def map_on_threads(work: Callable[[_Item], _Outcome], items: Iterable[_Item]) -> list[_Outcome]:
@@ -48,7 +98,14 @@ def build_channels(scenario: Scenario, protection: Protection) -> tuple[Channel,
     builder = _Builder(scenario, protection)
     channels = tuple(map_on_threads(builder.find_rows, np.unique(builder.khz)))
     map_on_threads(lambda source: builder.spread_nuisance(source, channels), channels)
+    if protection.discriminates:
+        map_on_threads(_discriminate, channels)
     return channels
+
+
+def _discriminate(channel: Channel) -> None:
+    channel.point_nuisance[:] *= channel.point_rejection()
+    channel.pair_nuisance[:] *= channel.pair_rejection()
 
 
 class _Builder:
@@ -56,6 +113,7 @@ class _Builder:
 
     def __init__(self, scenario: Scenario, protection: Protection) -> None:
         self.fields, self.protection = scenario.fields, protection
+        self.discrimination = Discrimination(scenario, protection) if protection.discriminates else None
         self.khz, self.at_home = scenario.frequency_khz, scenario.at_home
         self.by_frequency = np.argsort(self.khz, kind="stable")
         countries = np.concatenate(
@@ -86,6 +144,7 @@ class _Builder:
             pair_nuisance=np.zeros((len(near), len(pair_pixel))),
             servers=servers,
             server_wanted=np.zeros((len(servers), len(pair_pixel))),
+            discrimination=self.discrimination,
         )
 
     def spread_nuisance(self, source: Channel, channels: tuple[Channel, ...]) -> None:

@@ -8,6 +8,7 @@ from jaxtyping import Bool, Float64, Int32, Int64
 from fmjax.model.channels import Channel, map_on_threads
 from fmjax.model.plan import Plan, PlanLike
 from fmjax.model.problem import Problem
+from fmjax.model.reception import interference_for
 from fmjax.model.settings import TIE
 
 
@@ -49,7 +50,7 @@ class _Restorer:
         harm = np.add.reduceat(channel.point_nuisance * self.harmed[points], firsts, axis=1)
         at_risk = np.flatnonzero(self.recovered[points])  # a point protected today survives any restoring
         interference = self.reception.point_interference[points][at_risk]
-        interference = interference + _rise(power, channel.point_nuisance, at_risk)
+        interference = interference + _rise(power, channel.point_nuisance.take(at_risk, axis=1), at_risk)
         lost = interference > channel.point_wanted[at_risk] * TIE
         lost_rows, lost_people = self._tally(
             lost, services, channel.point_service[at_risk], channel.point_pixel[at_risk]
@@ -58,13 +59,13 @@ class _Restorer:
 
     def _at_home(self, channel: Channel, pairs: slice, power: Float64[np.ndarray, "near #pairs"]) -> Effects:
         services, covered = channel.transmitters[channel.servers], self.covered[pairs]
-        takes_over, covers = self._as_server(channel, pairs, power[channel.servers])
+        takes_over, covers = self._as_server(channel, pairs, power)
         at_risk = np.flatnonzero(covered)
-        interference = self.reception.pair_interference[pairs][at_risk]
-        interference = interference + _rise(power, channel.pair_nuisance, at_risk)
+        server = self.reception.pair_server[pairs][at_risk]
+        nuisance = channel.nuisance_for(np.searchsorted(services, server), at_risk)
+        interference = self.reception.pair_interference[pairs][at_risk] + _rise(power, nuisance, at_risk)
         lost = interference > self.reception.pair_wanted[pairs][at_risk] * TIE
         lost[channel.servers] = np.where(takes_over[:, at_risk], ~covers[:, at_risk], lost[channel.servers])
-        server = self.reception.pair_server[pairs][at_risk]
         lost_rows, lost_people = self._tally(lost, services, server, channel.pair_pixel[at_risk])
 
         # More power wins pairs for nobody but the station that gets it.
@@ -74,16 +75,20 @@ class _Restorer:
         return self._links(channel, services, 0 * lost_rows, lost_rows, won_rows, lost_people, won_people)
 
     def _as_server(
-        self, channel: Channel, pairs: slice, power: Float64[np.ndarray, "servers #pairs"]
+        self, channel: Channel, pairs: slice, power: Float64[np.ndarray, "near #pairs"]
     ) -> tuple[Bool[np.ndarray, "servers pairs"], Bool[np.ndarray, "servers pairs"]]:
         """Where each home station of this frequency would be the server once restored, and where it would cover."""
         stations, server = channel.transmitters[channel.servers, None], self.reception.pair_server[pairs]
         wanted = self.reception.pair_wanted[pairs]
         takes_over = (channel.server_wanted > wanted) | ((channel.server_wanted == wanted) & (stations <= server))
-        as_planned = channel.pair_nuisance[channel.servers] * power
+        as_planned = channel.pair_nuisance[channel.servers] * power[channel.servers]
         # The old server turns into an interferer, and the new one stops being one.
         handover = (as_planned * (stations == server)).sum(axis=0) - as_planned
         interference = self.reception.pair_interference[pairs] + handover
+        if channel.discrimination is not None:  # and the antenna turns to it
+            reaches = channel.server_wanted * TIE >= self.reception.min_power
+            new, pair = np.nonzero(takes_over & reaches & (stations != server))
+            interference[new, pair] = interference_for(channel, power, new, pair)
         return takes_over, channel.server_wanted * TIE >= np.maximum(interference, self.reception.min_power)
 
     def _tally(
@@ -107,6 +112,8 @@ class _Restorer:
 
 
 def _rise(
-    power: Float64[np.ndarray, "near #all"], nuisance: Float64[np.ndarray, "near all"], rows: Int64[np.ndarray, " rows"]
+    power: Float64[np.ndarray, "near #all"],
+    nuisance: Float64[np.ndarray, "near rows"],
+    rows: Int64[np.ndarray, " rows"],
 ) -> Float64[np.ndarray, "near rows"]:
-    return (1 - (power if power.shape[1] == 1 else power.take(rows, axis=1))) * nuisance.take(rows, axis=1)
+    return (1 - (power if power.shape[1] == 1 else power.take(rows, axis=1))) * nuisance

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float64, Int32, Int64, UInt
 
-from fmjax.model.channels import map_on_threads
+from fmjax.model.channels import Channel, map_on_threads
 from fmjax.model.guarantee import stakes
 from fmjax.model.leeway import Leeway, build_leeway
 from fmjax.model.objectives import CoverageObjective
 from fmjax.model.problem import Problem
+from fmjax.model.reception import interference_for
 from fmjax.model.sectors import summed
 from fmjax.model.settings import TIE
 
@@ -71,6 +72,19 @@ def build_inequalities(
     )
 
 
+def _least_interference(
+    channel: Channel, lowest: Float64[np.ndarray, "near #pairs"], tie: float, min_power: float
+) -> Float64[np.ndarray, "servers pairs"]:
+    """What each server meets at the deepest cuts: exact where it may cover the pair, and otherwise a lower bound."""
+    least = summed(lowest, channel.pair_nuisance) - channel.pair_nuisance[channel.servers] * lowest[channel.servers]
+    if channel.discrimination is not None:
+        other = np.arange(len(channel.servers))[:, None] != channel.server_today
+        least[other] *= channel.discrimination.least_factor
+        server, pair = np.nonzero(other & (channel.server_wanted * tie >= np.maximum(least, min_power)))
+        least[server, pair] = interference_for(channel, lowest, server, pair)
+    return least
+
+
 def _open_rows(
     leeway: Leeway,
     index: int,
@@ -82,15 +96,13 @@ def _open_rows(
     problem, min_power = leeway.problem, leeway.problem.protection.min_power
     channel, lowest = problem.channels[index], problem.on_links(lowest_power, index)
     point = np.flatnonzero(channel.point_wanted * tie >= summed(lowest.at_points, channel.point_nuisance))
-    own_nuisance = channel.pair_nuisance[channel.servers] * lowest.at_pairs[channel.servers]
-    least_interference = summed(lowest.at_pairs, channel.pair_nuisance) - own_nuisance
+    least_interference = _least_interference(channel, lowest.at_pairs, tie, min_power)
     rival, pair = np.nonzero(channel.server_wanted * tie >= np.maximum(least_interference, min_power))
 
     server, pair_rows = channel.servers[rival], len(point) + np.arange(len(pair))
     wanted = np.concatenate([channel.point_wanted[point], channel.server_wanted[rival, pair]]) * tie
-    coefficients = np.hstack([channel.point_nuisance.take(point, axis=1), channel.pair_nuisance.take(pair, axis=1)])
+    coefficients = np.hstack([channel.point_nuisance.take(point, axis=1), channel.nuisance_for(rival, pair)])
     coefficients /= -wanted
-    coefficients[server, pair_rows] = 0
     lowest_served = np.broadcast_to(lowest.at_pairs, channel.pair_nuisance.shape)[server, pair]
     floor = min_power / wanted
     always = np.concatenate([np.ones(len(point)), lowest_served]) >= np.maximum(-coefficients.sum(axis=0), floor)

@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool, Float, Float64, Int64
 
 from fmjax.errors import InputError
 from fmjax.model.channels import Channel
+from fmjax.model.device_antennas import DeviceAntennas
 from fmjax.model.plan import Plan
 from fmjax.model.problem import Problem
 from fmjax.model.sectors import Links
@@ -46,6 +47,7 @@ class Matrices(eqx.Module):
     sectors: int = eqx.field(static=True, default=1)
     levels_db: Float[Array, " levels"] | None = None
     softness_db: Float[Array, ""] | None = None  # set by `smooth_cost`
+    antennas: DeviceAntennas | None = None  # the pairs' nuisances are before discrimination, and the points' after it
 
     def holds(self, wanted: Float[Array, " rows"], needed: Float[Array, " #rows"]) -> Float[Array, " rows"]:
         """1 where the wanted power suffices and 0 elsewhere. Under `smooth_cost`, a sigmoid of the margin in dB."""
@@ -74,7 +76,14 @@ class Matrices(eqx.Module):
         strongest = jax.ops.segment_max(jax.lax.stop_gradient(received), pair, **segments)
         best = jax.ops.segment_min(jnp.where(received == strongest[pair], entry, len(pair)), pair, **segments)
         rivals = jnp.where(entry == best[pair], 0, self.server_nuisance * power[server])
-        return received[best], self.pair_nuisance @ power + jax.ops.segment_sum(rivals, pair, **segments)
+        if self.antennas is None:
+            others = self.pair_nuisance @ power
+        else:
+            row, column = self.pair_nuisance.indices.T
+            heard = self.pair_nuisance.data * self.antennas.rejection(self.antennas.others, row, best)
+            others = jax.ops.segment_sum(heard * power[column], row, **segments)
+            rivals *= self.antennas.rejection(self.antennas.servers, pair, best)
+        return received[best], others + jax.ops.segment_sum(rivals, pair, **segments)
 
     def _by_column(self, power: Power) -> Float[Array, " columns"]:
         power = power.reshape(len(power), -1)
@@ -104,12 +113,23 @@ def build_matrices(problem: Problem) -> Matrices:
         return stack_blocks((block_of(each, problem.on_links(column, at)) for at, each in enumerate(channels)), width)
 
     people = relative_population(problem)
-    server_nuisance = [channel.pair_nuisance[channel.servers].T[channel.server_wanted.T > 0] for channel in channels]
+    server_nuisance = []
+
+    def without_servers(channel: Channel, columns: Links) -> _Block:
+        nuisance = channel.pair_nuisance
+        if channel.discrimination is not None:
+            nuisance = nuisance / channel.pair_rejection()
+        server_nuisance.append(nuisance[channel.servers].T[channel.server_wanted.T > 0])
+        others = np.delete(np.arange(len(channel.transmitters)), channel.servers)
+        return columns.at_pairs[others], nuisance[others]
+
+    pair_nuisance = stacked(without_servers)
+    server_wanted = stacked(lambda channel, columns: (columns.at_pairs[channel.servers], channel.server_wanted))
     return Matrices(
         point_wanted=jnp.asarray(problem.today.point_wanted),
         point_nuisance=stacked(lambda channel, columns: (columns.at_points, channel.point_nuisance)),
-        pair_nuisance=stacked(_without_servers),
-        server_wanted=stacked(lambda channel, columns: (columns.at_pairs[channel.servers], channel.server_wanted)),
+        pair_nuisance=pair_nuisance,
+        server_wanted=server_wanted,
         server_nuisance=jnp.asarray(np.concatenate(server_nuisance)),
         covered_today=jnp.asarray(problem.today.covered),
         point_people=None if people is None else jnp.asarray(people[problem.point_pixel]),
@@ -117,6 +137,7 @@ def build_matrices(problem: Problem) -> Matrices:
         min_power=jnp.asarray(problem.protection.min_power),
         sectors=sectors,
         levels_db=jnp.asarray(problem.limits.levels_db),
+        antennas=DeviceAntennas.of(problem, pair_nuisance, server_wanted) if problem.protection.discriminates else None,
     )
 
 
@@ -131,11 +152,6 @@ def stack_blocks(blocks: Iterable[_Block], width: int) -> BCOO:
         height += block.shape[1]
     entries = jnp.asarray(np.concatenate(values)), jnp.asarray(np.concatenate(indices))
     return BCOO(entries, shape=(height, width), unique_indices=True)
-
-
-def _without_servers(channel: Channel, columns: Links) -> _Block:
-    others = np.delete(np.arange(len(channel.transmitters)), channel.servers)
-    return columns.at_pairs[others], channel.pair_nuisance[others]
 
 
 def _unchecked_plan(leaves: Iterable[Any]) -> Plan:

@@ -56,6 +56,16 @@ def receive(channels: tuple[Channel, ...], power_on: Callable[[int], Links], min
     return Reception(min_power, *map(np.concatenate, parts))
 
 
+def interference_for(
+    channel: Channel,
+    power: Float64[np.ndarray, "near #pairs"],
+    server: Int64[np.ndarray, " rows"],
+    pair: Int64[np.ndarray, " rows"],
+) -> Float64[np.ndarray, " rows"]:
+    """The interference at some pairs, each for a listener to one of the channel's servers."""
+    return summed(power if power.shape[1] == 1 else power.take(pair, axis=1), channel.nuisance_for(server, pair))
+
+
 def _receive_channel(channel: Channel, power: Links) -> tuple[np.ndarray, ...]:
     at_points = channel.point_wanted, summed(power.at_points, channel.point_nuisance)
     if not len(channel.pair_pixel):
@@ -67,5 +77,10 @@ def _receive_channel(channel: Channel, power: Links) -> tuple[np.ndarray, ...]:
     rivals, others = channel.pair_nuisance[channel.servers], power.at_pairs.copy()
     rivals[best, pairs] = others[channel.servers] = 0
     interference = summed(others, channel.pair_nuisance) + summed(server_power, rivals)
+    if channel.discrimination is not None:
+        # Where all are off the air, the listener faces the first that has a field there.
+        faced = np.where(received[best, pairs] > 0, best, (channel.server_wanted > 0).argmax(axis=0))
+        turned = np.flatnonzero(faced != channel.server_today)
+        interference[turned] = interference_for(channel, power.at_pairs, faced[turned], turned)
     server = channel.transmitters[channel.servers[best]]
     return *at_points, server, received[best, pairs], channel.server_wanted[best, pairs], interference

@@ -81,6 +81,12 @@ class Protection:
         return self.antenna_discrimination or self.polarisation_db > 0
 
     @property
+    def discrimination_in_use(self) -> tuple[str, ...]:
+        """The settings that make it so, as they are typed."""
+        antenna = ("protection.antenna_discrimination=true",) * self.antenna_discrimination
+        return antenna + (f"protection.polarisation_db={self.polarisation_db:g}",) * bool(self.polarisation_db)
+
+    @property
     def min_power(self) -> float:
         """The minimum field as linear power."""
         return 10 ** (self.min_field_dbuvm / 10)

@@ -195,4 +195,6 @@ def refuse_limits(problem: Problem, who: str, remedy: str, handled: tuple[str, .
 def _refuse_unhandled(solver: Solver, problem: Problem, objective: Objective) -> None:
     if isinstance(objective, PaperObjective):
         refuse_limits(problem, "objective=paper", "use objective=coverage")
+        if asked := " or ".join(problem.protection.discrimination_in_use):
+            raise InputError(f"objective=paper cannot plan with {asked}: use objective=coverage, or leave that out.")
     refuse_limits(problem, f"solver={solver.name}", "use solver=clustered_sa or full_sa", solver.handles)

@@ -14,6 +14,7 @@ from fmjax.results.settings import as_typed, completed
 _COUNTS = ("protected", "covered", "lost", "stations_reduced", "covered_nominal")
 _PEOPLE_SUMS = ("protected_people", "covered_people", "lost_people")
 _RATIO_KEYS = ("offsets_khz", "steady_db", "tropo_db")
+_CURVE_KEYS = ("antenna_angles_deg", "antenna_db")  # recorded only with antenna_discrimination
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +69,21 @@ def short_hash(value: Any) -> str:
 def _settings(summary: dict[str, Any]) -> dict[str, Any]:
     known = {"scenario": summary["scenario"]["name"], "solver": summary["solver"]["name"]}
     settings = known | as_typed(summary["settings"])
-    ratios = [tuple(map(float, settings.pop(f"protection.{key}"))) for key in _RATIO_KEYS]
-    settings["protection"] = _shipped_ratios().get(tuple(ratios), f"own #{short_hash(ratios)}")
+    settings["protection"] = _name_rules(settings)
     return {key: "" if value is None and key in ("start", "plan") else value for key, value in settings.items()}
+
+
+def _name_rules(settings: dict[str, Any]) -> str:
+    """The rules' name, in exchange for their tables. An antenna's curve stays a setting unless it is the preset's."""
+    ratios = [tuple(map(float, settings.pop(f"protection.{key}"))) for key in _RATIO_KEYS]
+    if not (name := _shipped_ratios().get(tuple(ratios))):
+        return f"own #{short_hash(ratios)}"
+    preset, ge84 = load_protection(name), load_protection("ge84")
+    if any(tuple(settings.get(f"protection.{key}", ())) != getattr(preset, key) for key in _CURVE_KEYS):
+        return name
+    for key in _CURVE_KEYS:
+        settings.pop(f"protection.{key}", None)
+    return "ge84" if name == "stereo" and settings["protection.max_offset_khz"] == ge84.max_offset_khz else name
 
 
 @cache

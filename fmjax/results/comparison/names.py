@@ -47,6 +47,10 @@ def phrase(key: str, value: Any) -> str:
             return "switch-offs" if value else "no switch-offs"
         case "limits.max_reduction_db":
             return f"cuts to {value:g} dB" if value else "no cuts"
+        case "protection.antenna_discrimination":
+            return "directional antennas" if value else "no directional antennas"
+        case "protection.polarisation_db":
+            return f"polarisation {value:g} dB" if value else "no polarisation"
         case "lock":
             return f"{len(value)} locked" if len(value) > _MOST_IDS else f"{' '.join(value) or 'none'} locked"
         case "scenario" | "solver" | "objective" | "protection" | "station_rules":
