@@ -88,6 +88,16 @@ def located_problem(seed, limits, **sizes):
     return Problem(replace(problem.scenario, transmitters=transmitters, pixels=pixels), problem.protection, limits)
 
 
+def discerning_problem(seed, limits, **sizes):
+    """A random problem with the antenna, polarisations or both."""
+    problem = located_problem(seed, limits, **sizes)
+    planes = np.random.default_rng([seed, 2]).choice(["H", "H", "V", "V", "M", ""], problem.transmitter_count)
+    scenario = replace(problem.scenario, transmitters=problem.scenario.transmitters.assign(polarisation=planes))
+    antenna, polarisation_db = [(True, 10), (True, 0), (False, 20), (True, 30)][seed // 5 % 4]
+    protection = replace(problem.protection, antenna_discrimination=antenna, polarisation_db=polarisation_db)
+    return Problem(scenario, protection, limits)
+
+
 def random_remedies(problem, seed):
     """Patterns that an antenna can have, plain cuts and switch-offs, with no regard for guarantee or budget."""
     limits, random, count = problem.limits, np.random.default_rng(seed), problem.transmitter_count

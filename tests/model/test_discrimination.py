@@ -16,20 +16,10 @@ from fmjax.model.inequalities import NO_SERVER, build_inequalities
 from fmjax.results.ratios import ratios_source
 from fmjax.results.settings import describe
 from fmjax.solvers.base import run_solver
-from tests.borders import best_allowed, located_problem, random_remedies, random_scenario, scenario_from
+from tests.borders import best_allowed, discerning_problem, random_remedies, random_scenario, scenario_from
 
 LIMITS = Limits(60, 2, sectors=4, switch_off=True)
 SEEDS = st.integers(0, 10_000)
-
-
-def discerning_problem(seed, limits=LIMITS, **sizes):
-    """A random problem with the antenna, polarisations or both."""
-    problem = located_problem(seed, limits, **sizes)
-    planes = np.random.default_rng([seed, 2]).choice(["H", "H", "V", "V", "M", ""], problem.transmitter_count)
-    scenario = replace(problem.scenario, transmitters=problem.scenario.transmitters.assign(polarisation=planes))
-    antenna, polarisation_db = [(True, 10), (True, 0), (False, 20), (True, 30)][seed // 5 % 4]
-    protection = replace(problem.protection, antenna_discrimination=antenna, polarisation_db=polarisation_db)
-    return Problem(scenario, protection, limits)
 
 
 def bearing(start, end):
@@ -73,7 +63,7 @@ class Listener:
 
 @given(SEEDS)
 def test_reception_and_the_ranking_are_those_of_each_listener(seed):
-    problem = discerning_problem(seed)
+    problem = discerning_problem(seed, LIMITS)
     listener, plan = Listener(problem), random_remedies(problem, seed)
     found, points = problem.reception(plan), list(zip(problem.point_service, problem.point_pixel, strict=True))
     assert found.point_interference == pytest.approx([listener.interference(plan.power, *at) for at in points], 1e-10)
@@ -131,7 +121,7 @@ def test_restoring_a_station_may_turn_the_antenna_to_it():
 
 @given(SEEDS)
 def test_explanations_equal_restoring_each_station(seed):
-    problem = discerning_problem(seed, pixels=60)
+    problem = discerning_problem(seed, LIMITS, pixels=60)
     plan = random_remedies(problem, seed)
     effects, planned = restoring_effects(problem, plan), problem.reception(plan)
     for station in np.flatnonzero(plan.changed):
@@ -143,7 +133,7 @@ def test_explanations_equal_restoring_each_station(seed):
 
 @given(SEEDS)
 def test_the_inequalities_price_any_plan(seed):
-    problem, objective = discerning_problem(seed, pixels=60), CoverageObjective()
+    problem, objective = discerning_problem(seed, LIMITS, pixels=60), CoverageObjective()
     inequalities = build_inequalities(problem, objective)
     for plan in (random_remedies(problem, seed + each) for each in range(8)):
         power = np.broadcast_to(plan.power, (len(plan.off), LIMITS.sectors))
@@ -159,7 +149,7 @@ def test_the_inequalities_price_any_plan(seed):
     ("seed", "objective"), [(0, CoverageObjective()), (1, PaperObjective()), (10, PaperObjective())]
 )
 def test_the_bcoo_objectives_agree(seed, objective):
-    problem = discerning_problem(seed, home=12, pixels=60)
+    problem = discerning_problem(seed, LIMITS, home=12, pixels=60)
     plans = [random_remedies(problem, each) for each in range(8)]
     with jax.enable_x64(True):
         stacked = jax.tree.map(lambda *parts: np.stack(parts), *plans)

@@ -7,6 +7,9 @@ import sys
 import pytest
 
 import fmjax
+from fmjax import Limits
+from fmjax.scenario.writing import write_scenario
+from tests.borders import discerning_problem, random_remedies
 
 
 @pytest.fixture
@@ -39,3 +42,14 @@ def test_a_real_border_is_solved_and_clustered_as_the_referee_finds(reference_di
     ranking = fmjax.rank(scenario, top_k=3)
     clusters = [dict(zip(rows["id"], rows["occurrences"], strict=True)) for _, rows in ranking.groupby("cluster")]
     assert clusters == referee("rank", folder, "--top-k", 3)["clusters"]
+
+
+def test_discrimination_with_mixed_polarisations_is_counted_as_the_referee_does(reference_dir, tmp_path):
+    problem = discerning_problem(0, Limits(sectors=4, switch_off=True), home=12, pixels=200)
+    write_scenario(problem.scenario, tmp_path / "border")
+    rules = {"protection": problem.protection, "limits": problem.limits}
+    fmjax.evaluate(tmp_path / "border", random_remedies(problem, 0), **rules, out=tmp_path / "run", report=False)
+    flags = ["--antenna-discrimination", "--polarisation-db", "10", "--sectors", "4", "--switch-off"]
+    command = [sys.executable, reference_dir / "referee" / "remedies.py", tmp_path / "border", tmp_path / "run", *flags]
+    judged = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert judged.returncode == 0, judged.stderr
