@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fmjax import Limits, Problem, load_protection
+from fmjax import Limits, Plan, Problem, load_protection
 from fmjax.model.compliance import breaches
 from fmjax.scenario.scenario import Fields, Scenario
 
@@ -110,11 +110,18 @@ def random_remedies(problem, seed):
 
 def best_allowed(problem, objective):
     """The least objective of all plans that obey the limits, by brute force."""
-    limits, choices = problem.limits, []
+    limits, choices, tunings = problem.limits, [], []
     for deepest, controllable in zip(problem.deepest_level, problem.scenario.controllable, strict=True):
         patterns = np.array(list(itertools.product(range(deepest + 1), repeat=limits.sectors)))
         patterns = patterns[(limits.within_antenna(patterns) == patterns).all(axis=1)].tolist()
         choices.append(patterns + [[limits.off_level] * limits.sectors] * int(limits.switch_off and controllable))
-    plans = [limits.plan_at(np.array(levels)) for levels in itertools.product(*choices)]
+        tunings.append([np.nan, *limits.channels_khz / 1000] if limits.retunes and controllable else [np.nan])
+    cuts = [limits.plan_at(np.array(levels)) for levels in itertools.product(*choices)]
+    plans = [
+        problem.as_plan(Plan(cut.reduction_db, cut.sectors_db, cut.off, new_mhz))
+        for new_mhz in itertools.product(*tunings)
+        if np.isfinite(new_mhz).sum() <= limits.retunes
+        for cut in cuts
+    ]
     ranked = sorted(((objective.exact(problem, plan), plan) for plan in plans), key=lambda scored: scored[0])
     return next(value for value, plan in ranked if not breaches(problem, plan, objective.counts_people))

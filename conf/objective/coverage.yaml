@@ -10,3 +10,4 @@ power: 0.1  # cost of a station's whole power, charged by the share given up
 station: 0.5  # cost of changing a station at all
 count: pixels  # or people, which weights each pixel by its population
 antenna: 2.0  # further cost of a station that is cut by sector
+retune: 2.0  # further cost of a station that changes frequency

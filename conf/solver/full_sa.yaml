@@ -14,3 +14,4 @@ exchange_every: 5  # sweeps between exchanges of replicas
 move: heat_bath  # or the paper's metropolis
 polish: true  # a last stage over all transmitters; false leaves the paper's stages
 polish_cycles: null  # its length; null follows the problem's size and the time limit
+retune_trials: null  # in each search for new frequencies; null chooses from limits.retunes or the time limit

@@ -7,9 +7,13 @@ from fmjax.errors import InputError
 from fmjax.model.guarantee import kept_under
 from fmjax.model.plan import Plan, PlanLike
 from fmjax.model.problem import Problem
+from fmjax.model.usable import highest_usable_dbuvm, points_of_test, usable_dbuvm
+from fmjax.scenario.scenario import Scenario
 
 Stations = Bool[np.ndarray, " transmitters"]
 ROUNDING = 1e-9
+SITE_SPACING_KHZ = 400
+_SITE_KM, _EARTH_KM = 1, 6371
 
 
 def checked(problem: Problem, plan: PlanLike) -> Plan:
@@ -22,6 +26,11 @@ def checked(problem: Problem, plan: PlanLike) -> Plan:
         )
     for row in np.flatnonzero(plan.off & ~problem.scenario.controllable):
         raise InputError(f"The plan switches off {ids.iloc[row]}, which is foreign or locked: leave it on the air.")
+    for row in np.flatnonzero(plan.retuned & ~problem.scenario.controllable):
+        raise InputError(f"The plan retunes {ids.iloc[row]}, which is foreign or locked: leave it on its frequency.")
+    if plan.new_frequency_mhz is not None:
+        for row in np.flatnonzero(plan.retuned & ~(np.abs(plan.new_frequency_mhz - 90) <= 30)):
+            raise InputError(f"The plan moves {ids.iloc[row]} to {plan.new_frequency_mhz[row]:g} MHz: give 60 to 120.")
     return plan
 
 
@@ -37,7 +46,21 @@ def breaches(problem: Problem, plan: Plan, by_people: bool = False) -> dict[str,
         "sector_step_db": steps_db.max(axis=1) > limits.sector_step_db + ROUNDING,
         "switch_off": plan.off & (not limits.switch_off),
     }
+    if plan.retuned.any():
+        found |= {
+            "retunes": plan.retuned & (plan.retuned.sum() > limits.retunes),
+            "channels_mhz": _misplaced(problem, plan),
+            "usable_rise_db": _worse_off_abroad(problem, plan),
+        }
     return {key: stations for key, stations in found.items() if stations.any()}
+
+
+def on_same_site(scenario: Scenario, station: int) -> Stations:
+    """The other stations within a kilometre. One without coordinates has none."""
+    north, east = np.radians(scenario.transmitters[["latitude", "longitude"]].to_numpy(float)).T
+    eastwards = (east - east[station] + np.pi) % (2 * np.pi) - np.pi
+    distance_km = _EARTH_KM * np.hypot(north - north[station], eastwards * np.cos(north[station]))
+    return (distance_km <= _SITE_KM) & (np.arange(len(north)) != station)
 
 
 def on_grid(problem: Problem, plan: Plan) -> Plan:
@@ -47,11 +70,12 @@ def on_grid(problem: Problem, plan: Plan) -> Plan:
     nearest = np.rint(total_db / limits.step_db).astype(np.int64)
     levels = limits.within_antenna(np.clip(nearest, 0, problem.deepest_level[:, None]))
     off = plan.off & problem.scenario.controllable & limits.switch_off
-    return limits.plan_at(np.where(off[:, None], limits.off_level, levels))
+    return limits.plan_at(np.where(off[:, None], limits.off_level, levels)).tuned_as(plan)
 
 
 def eased(problem: Problem, plan: Plan, by_people: bool = False) -> Plan:
     """The plan on the grid, with as many stations put back as it takes to obey every limit."""
+    plan = plan.tuned_as(plan, among=plan.retuned.cumsum() <= problem.limits.retunes)
     plan = _within_guarantee(problem, on_grid(problem, plan), by_people)
     if problem.limits.budget is None:
         return plan
@@ -63,10 +87,37 @@ def eased(problem: Problem, plan: Plan, by_people: bool = False) -> Plan:
 
 
 def _within_guarantee(problem: Problem, plan: Plan, by_people: bool) -> Plan:
-    """A station put back may take audience from another. This ends, since an unchanged station keeps all it has."""
-    while (short := _short_of_guarantee(problem, plan, by_people) & plan.changed).any():
-        plan = plan.restoring(short)
-    return plan
+    """A station put back may take audience from another. This ends, since without changes all keep what they have."""
+    while True:
+        short = _short_of_guarantee(problem, plan, by_people)
+        if (short & plan.changed).any():
+            plan = plan.restoring(short)
+            continue
+        if not plan.retuned.any():
+            return plan
+        khz, victims = problem.frequencies_khz(plan), short | _worse_off_abroad(problem, plan)
+        near_victim = (np.abs(khz[:, None] - khz[victims]) <= problem.protection.max_offset_khz).any(axis=1)
+        if not (to_blame := plan.retuned & near_victim | _misplaced(problem, plan)).any():
+            return plan
+        plan = plan.restoring(to_blame)
+
+
+def _misplaced(problem: Problem, plan: Plan) -> Stations:
+    """The retuned stations that are off the raster, or too near in frequency to another on their site."""
+    khz = problem.frequencies_khz(plan)
+    misplaced = plan.retuned & ~np.isin(khz, problem.limits.channels_khz)
+    for station in np.flatnonzero(plan.retuned).tolist():
+        neighbours = on_same_site(problem.scenario, station) & ~plan.off
+        misplaced[station] |= (np.abs(khz[neighbours] - khz[station]) < SITE_SPACING_KHZ).any()
+    return misplaced
+
+
+def _worse_off_abroad(problem: Problem, plan: Plan) -> Stations:
+    """The foreign services that lose a point, or whose usable field rises too far."""
+    worse = np.zeros(problem.transmitter_count, bool)
+    worse[points_of_test(problem).service] = usable_dbuvm(problem, plan) > highest_usable_dbuvm(problem) + 1e-6
+    worse[problem.point_service[problem.today.protected & ~problem.reception(plan).protected]] = True
+    return worse
 
 
 def _short_of_guarantee(problem: Problem, plan: Plan, by_people: bool) -> Stations:

@@ -7,7 +7,7 @@ from jaxtyping import Bool, Int32
 
 from fmjax.model.guarantee import kept_under, visible_share
 from fmjax.model.obstacles import protected_at
-from fmjax.model.plan import PlanLike, power_factor
+from fmjax.model.plan import Plan, PlanLike, power_factor
 from fmjax.model.problem import Problem
 from fmjax.model.reception import Reception
 
@@ -16,23 +16,24 @@ def figures(problem: Problem, plan: PlanLike, by_people: bool = False) -> dict[s
     """Counts and sums for one plan: the `before` or `after` block of a summary."""
     plan = problem.as_plan(plan)
     reception, scenario = problem.reception(plan), problem.scenario
+    tuned, lost = problem.tuned(plan), problem.today.covered & ~problem.still_covered(plan)
     pixels = {
         "protected": problem.point_pixel[reception.protected],
-        "covered": problem.pair_pixel[reception.covered],
-        "lost": problem.pair_pixel[problem.today.covered & ~reception.covered],
+        "covered": tuned.pair_pixel[reception.covered],
+        "lost": problem.pair_pixel[lost],
     }
     found: dict[str, float] = {name: len(pixel) for name, pixel in pixels.items()}
     heard = _heard(problem, reception)
     found |= {
         "covered_nominal": int(reception.covered_nominal.sum()),
-        "stations_reduced": int(plan.changed.sum()),
+        "stations_reduced": int((plan.power < 1).any(axis=1).sum()),
         "phi_foreign": reception.phi_foreign,
         "phi_home": reception.phi_home,
         "phi_power": float((1 - plan.power.mean(axis=1)).sum()),
         "harmed": int((problem.today.protected & ~reception.protected).sum()),
         "stations_changed": int(plan.changed.sum()),
         "antennas": int(plan.shaped.sum()),
-        "retunes": 0,  # no plan changes a frequency
+        "retunes": int(plan.retuned.sum()),
         "switched_off": int(plan.off.sum()),
         "change_cost": float(scenario.change_cost[plan.changed].sum()),
         "least_kept": float(kept_under(problem, plan, by_people).kept[scenario.at_home & ~plan.off].min(initial=1)),
@@ -43,9 +44,7 @@ def figures(problem: Problem, plan: PlanLike, by_people: bool = False) -> dict[s
     if "population" in problem.scenario.pixels:
         people = problem.scenario.pixels["population"].to_numpy(float)
         found |= {f"{name}_people": float(people[pixel].sum()) for name, pixel in pixels.items()}
-        found |= {
-            f"residents_{name}": float(people[where].sum()) for name, where in _places(problem, reception).items()
-        }
+        found |= {f"residents_{name}": float(people[where].sum()) for name, where in _places(problem, plan).items()}
     return found
 
 
@@ -54,14 +53,15 @@ def _heard(problem: Problem, reception: Reception) -> Bool[np.ndarray, " transmi
     return np.bincount(reception.pair_server[reception.covered], minlength=problem.transmitter_count) > 0
 
 
-def _places(problem: Problem, reception: Reception) -> dict[str, Bool[np.ndarray, " pixels"]]:
+def _places(problem: Problem, plan: Plan) -> dict[str, Bool[np.ndarray, " pixels"]]:
     """The pixels where something holds for at least one service, so that their people count once."""
 
     def among(pixel: Int32[np.ndarray, " rows"], rows: Bool[np.ndarray, " rows"]) -> Bool[np.ndarray, " pixels"]:
         return np.bincount(pixel[rows], minlength=len(problem.scenario.pixels)) > 0
 
-    today, covered = problem.today, among(problem.pair_pixel, reception.covered)
-    losing = among(problem.pair_pixel, today.covered & ~reception.covered)
+    reception = problem.reception(plan)
+    today, covered = problem.today, among(problem.tuned(plan).pair_pixel, reception.covered)
+    losing = among(problem.pair_pixel, today.covered & ~problem.still_covered(plan))
     return {
         "protected": among(problem.point_pixel, reception.protected),
         "gaining": among(problem.point_pixel, reception.protected & ~today.protected),

@@ -23,7 +23,7 @@ class Kept(NamedTuple):
 
 def kept_under(problem: Problem, plan: Plan, by_people: bool = False) -> Kept:
     """The shares that the guarantee is about."""
-    reception, power = problem.reception(plan), plan.power
+    reception, power, problem = problem.reception(plan), plan.power, problem.tuned(plan)
     area, audience = np.ones((2, problem.transmitter_count))
     covering = np.where(reception.covered, reception.pair_server, -1)
     for index, (channel, (_, pairs)) in enumerate(zip(problem.channels, problem.channel_rows, strict=True)):
@@ -38,12 +38,11 @@ def kept_under(problem: Problem, plan: Plan, by_people: bool = False) -> Kept:
 
 def stakes(problem: Problem, index: int, by_people: bool) -> tuple[Shares, Shares]:
     """What each home pair of a channel is to each of its stations: a share of its service area, and of its audience."""
-    channel, (_, pairs), today = problem.channels[index], problem.channel_rows[index], problem.today
+    channel = problem.channels[index]
     weight, pixels = np.ones(len(channel.pair_pixel)), problem.scenario.pixels
     if by_people and "population" in pixels:
         weight = pixels["population"].to_numpy(float)[channel.pair_pixel]
-    serves = today.covered[pairs] & (today.pair_server[pairs] == channel.transmitters[channel.servers, None])
-    return _shares(_service_areas(problem, channel), weight), _shares(serves, weight)
+    return _shares(_service_areas(problem, channel), weight), _shares(problem.audiences(index), weight)
 
 
 def visible_share(problem: Problem) -> Float64[np.ndarray, " transmitters"]:

@@ -97,7 +97,10 @@ def _open_rows(
     channel, lowest = problem.channels[index], problem.on_links(lowest_power, index)
     point = np.flatnonzero(channel.point_wanted * tie >= summed(lowest.at_points, channel.point_nuisance))
     least_interference = _least_interference(channel, lowest.at_pairs, tie, min_power)
-    rival, pair = np.nonzero(channel.server_wanted * tie >= np.maximum(least_interference, min_power))
+    may_hold = channel.server_wanted * tie >= np.maximum(least_interference, min_power)
+    if problem.origin is not None and problem.limits.keep_share:  # what retunes took for good still counts as lost
+        may_hold |= problem.audiences(index)
+    rival, pair = np.nonzero(may_hold)
 
     server, pair_rows = channel.servers[rival], len(point) + np.arange(len(pair))
     wanted = np.concatenate([channel.point_wanted[point], channel.server_wanted[rival, pair]]) * tie

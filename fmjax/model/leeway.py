@@ -1,12 +1,12 @@
 """What the limits leave to each station by itself, which is where every search begins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Bool, Float64, Int64
 
 from fmjax.model.guarantee import stakes, visible_share
-from fmjax.model.plan import power_factor
+from fmjax.model.plan import Plan, power_factor
 from fmjax.model.problem import Problem
 from fmjax.model.settings import TIE
 
@@ -25,10 +25,12 @@ class Leeway:
     # The share of its service area, and of its audience, that a changed station may lose. Infinite without a guarantee.
     allowance: Float64[np.ndarray, " transmitters"]
     area_loss: Float64[np.ndarray, "transmitters sectors levels"] | None  # shares; None without a guarantee
+    may_retune: Bool[np.ndarray, " transmitters"]
+    settled: Bool[np.ndarray, " transmitters"] | None = None  # changed in any case, and so paid for already
 
     @property
     def movable(self) -> Bool[np.ndarray, " transmitters"]:
-        """The stations that a plan may change."""
+        """The stations that a plan may cut or switch off."""
         return self.deepest_level.any(axis=1) | self.may_switch_off
 
     @property
@@ -36,11 +38,25 @@ class Leeway:
         """The least power factor in each sector."""
         return power_factor(self.problem.limits.levels_db)[self.deepest_level] * ~self.may_switch_off[:, None]
 
+    def holding(self, least: Plan) -> "Leeway":
+        """The leeway of plans that do at least what this one does. A lesser cut counts as the loss of all area."""
+        limits = self.problem.limits
+        too_shallow = np.arange(limits.off_level) < limits.levels_of(least)[..., None]
+        return replace(
+            self,
+            may_switch_off=self.may_switch_off & ~least.retuned,
+            allowance=np.minimum(self.allowance, 1.5),
+            area_loss=np.where(too_shallow, 2.0, 0.0 if self.area_loss is None else self.area_loss),
+            settled=least.changed,
+        )
+
     def why_stuck(self) -> str | None:
         """Why the guarantee or the budget leaves no station free to change, if that is so."""
         problem, limits = self.problem, self.problem.limits
-        offered = problem.scenario.controllable & ((problem.deepest_level > 0) | limits.switch_off)
-        if self.movable.any() or not offered.any():
+        offered = problem.scenario.controllable & (
+            (problem.deepest_level > 0) | limits.switch_off | (limits.retunes > 0)
+        )
+        if (self.movable | self.may_retune).any() or not offered.any():
             return None
         costly = offered & ~limits.affords(problem.scenario.change_cost)
         unseen = offered & ~costly & (self.allowance < 0)
@@ -65,7 +81,8 @@ def build_leeway(problem: Problem, by_people: bool = False) -> Leeway:
         bearable = (np.maximum(area_loss, audience_loss) <= allowance[:, None, None]).sum(axis=2) - 1
         deepest = limits.within_antenna(np.clip(bearable, 0, deepest))
     may_switch_off = problem.scenario.controllable & affordable & limits.switch_off
-    return Leeway(problem, by_people, deepest, may_switch_off, allowance, area_loss)
+    may_retune = problem.scenario.controllable & affordable & (allowance >= 0) & (limits.retunes > 0)
+    return Leeway(problem, by_people, deepest, may_switch_off, allowance, area_loss, may_retune)
 
 
 def _out_of_reach(problem: Problem, by_people: bool) -> Float64[np.ndarray, "2 transmitters sectors levels"]:

@@ -23,7 +23,9 @@ _Block = tuple[Int64[np.ndarray, "near #rows"], Float64[np.ndarray, "near rows"]
 Power = Float[Array, "transmitters *sectors"]
 
 jax.tree_util.register_pytree_node(
-    Plan, lambda plan: ((plan.reduction_db, plan.sectors_db, plan.off), None), lambda _, leaves: _unchecked_plan(leaves)
+    Plan,
+    lambda plan: ((plan.reduction_db, plan.sectors_db, plan.off, plan.new_frequency_mhz), None),
+    lambda _, leaves: _unchecked_plan(leaves),
 )
 
 
@@ -157,5 +159,5 @@ def stack_blocks(blocks: Iterable[_Block], width: int) -> BCOO:
 def _unchecked_plan(leaves: Iterable[Any]) -> Plan:
     """JAX also rebuilds a pytree from axes and placeholders, which have no shapes to check."""
     plan = object.__new__(Plan)
-    vars(plan).update(zip(("reduction_db", "sectors_db", "off"), leaves, strict=True))
+    vars(plan).update(zip(("reduction_db", "sectors_db", "off", "new_frequency_mhz"), leaves, strict=True))
     return plan

@@ -37,6 +37,8 @@ class Objective(eqx.Module):
     def exact(self, problem: Problem, reduction_db: PlanLike) -> float:
         """The cost in float64."""
         plan = problem.as_plan(reduction_db)
+        if plan.retuned.any():
+            raise InputError(f"{type(self).__name__} cannot score a plan with retunes: use objective=coverage.")
         with jax.enable_x64(True):
             return float(_jitted(self, exact_matrices(problem), jax.tree.map(jnp.asarray, plan.simplest)))
 
@@ -53,7 +55,7 @@ class Objective(eqx.Module):
     @property
     def is_own(self) -> bool:
         """Whether only a call tells its value, so that solvers cannot go by its weights and its `cut_cost`."""
-        return self.overrides("__call__") or self.overrides("exact")
+        return any(map(self.overrides, ("__call__", "exact", "station_costs")))
 
 
 def exact_matrices(problem: Problem) -> Matrices:
@@ -88,9 +90,10 @@ class CoverageObjective(Objective):
     station: float = 0.5
     count: str = eqx.field(static=True, default="pixels")
     antenna: float = 2.0
+    retune: float = 2.0
 
     def __check_init__(self) -> None:
-        _check_weights(self, ("foreign", "home", "loss", "power", "station", "antenna"), 1e12)
+        _check_weights(self, ("foreign", "home", "loss", "power", "station", "antenna", "retune"), 1e12)
         check_choice("objective.count", self.count, ("pixels", "people"))
 
     @eqx.filter_jit
@@ -113,7 +116,12 @@ class CoverageObjective(Objective):
         plan = problem.as_plan(reduction_db)
         reception = problem.reception(plan)
         point_worth, pair_worth, all_failed = self.row_worth(problem)
-        held = point_worth[reception.protected].sum() + pair_worth[reception.covered].sum()
+        still_covered = problem.still_covered(plan)
+        held = point_worth[reception.protected].sum() + pair_worth[still_covered].sum()
+        if plan.retuned.any():  # stations that shared a frequency may now both cover a pixel
+            weight, tuned = self._pixel_weight(problem), problem.tuned(plan)
+            covered = weight[tuned.pair_pixel[reception.covered]].sum()
+            held += self.home * (covered - weight[problem.pair_pixel[still_covered]].sum())
         return float(all_failed - held + self.station_costs(plan).sum())
 
     @property
@@ -125,21 +133,26 @@ class CoverageObjective(Objective):
         return self.power * (1 - power_factor(reduction_db)) + self.station * (reduction_db > 0)
 
     def station_costs(self, plan: Plan) -> Float[np.ndarray, " transmitters"]:
-        """What each station's change costs by itself: the mean `cut_cost` of its sectors, and its antenna."""
-        # A shaped station is changed in full, though some of its sectors are not cut.
+        """What each station's change costs by itself: its sectors' mean `cut_cost`, its antenna and its retune."""
+        # A shaped or retuned station is changed in full, though some of its sectors are not cut.
         uncut_share = (plan.total_db <= 0).mean(axis=1)
-        return _mean_cut_cost(self, plan) + plan.shaped * (self.antenna + self.station * uncut_share)
+        extras = plan.shaped * self.antenna + plan.retuned * self.retune
+        return _mean_cut_cost(self, plan) + extras + (plan.shaped | plan.retuned) * self.station * uncut_share
 
     def row_worth(
         self, problem: Problem
     ) -> tuple[Float64[np.ndarray, " points"], Float64[np.ndarray, " pairs"], float]:
         """How far the cost falls when each point is protected or each pair covered, and the cost when none is."""
+        weight = self._pixel_weight(problem)
+        pair_weight = weight[problem.pair_pixel]
+        at_stake = self.loss * problem.covered_today * pair_weight
+        return self.foreign * weight[problem.point_pixel], self.home * pair_weight + at_stake, float(at_stake.sum())
+
+    def _pixel_weight(self, problem: Problem) -> Float64[np.ndarray, " pixels"]:
         weight = relative_population(problem) if self.counts_people else np.ones(len(problem.scenario.pixels))
         if weight is None:
             raise InputError(_NO_POPULATION)
-        pair_weight = weight[problem.pair_pixel]
-        at_stake = self.loss * problem.today.covered * pair_weight
-        return self.foreign * weight[problem.point_pixel], self.home * pair_weight + at_stake, float(at_stake.sum())
+        return weight
 
 
 class PaperObjective(Objective):
@@ -190,6 +203,11 @@ def _check_weights(objective: Objective, keys: tuple[str, ...], highest: float) 
 
 def _on_device(matrices: Matrices, plan: Any) -> Any:
     whole, dtype = plan if isinstance(plan, Plan) else Plan(jnp.asarray(plan)), matrices.point_wanted.dtype
+    if whole.new_frequency_mhz is not None:
+        raise InputError(
+            "The BCOO matrices hold one set of frequencies, so an objective cannot be called on a plan with retunes: "
+            "use `exact` of objective=coverage."
+        )
     return Plan(jnp.asarray(whole.reduction_db, dtype), jnp.asarray(whole.sectors_db, dtype), jnp.asarray(whole.off))
 
 

@@ -16,16 +16,19 @@ def power_factor(reduction_db: Float64[np.ndarray, " *shape"]) -> Float64[np.nda
 
 @dataclass(frozen=True, eq=False, init=False)
 class Plan:
-    """A cut in every direction, further cuts by sector, and switch-offs, for all transmitters in the scenario's order.
+    """A cut in every direction, cuts by sector, switch-offs and retunes, for all transmitters in the scenario's order.
 
     Sector k of N is centred on k·360/N degrees. The arrays may be NumPy's or JAX's, and a plan is a JAX pytree.
     """
 
     reduction_db: Float[np.ndarray, " transmitters"]
     sectors_db: Float[np.ndarray, "transmitters sectors"]
-    off: Bool[np.ndarray, " transmitters"]  # the other two do not count for such a station
+    off: Bool[np.ndarray, " transmitters"]  # the others do not count for such a station
+    new_frequency_mhz: Float[np.ndarray, " transmitters"] | None  # NaN to stay, and None if all do
 
-    def __init__(self, reduction_db: Any, sectors_db: Any = None, off: Any = None) -> None:
+    def __init__(
+        self, reduction_db: Any, sectors_db: Any = None, off: Any = None, new_frequency_mhz: Any = None
+    ) -> None:
         reduction_db = _as_array(reduction_db)
         sectors_db = np.zeros((*reduction_db.shape, 1)) if sectors_db is None else _as_array(sectors_db)
         off = np.zeros(reduction_db.shape, bool) if off is None else _as_array(off).astype(bool)
@@ -34,7 +37,11 @@ class Plan:
                 f"The plan has the shapes {reduction_db.shape}, {sectors_db.shape} and {off.shape}: give reduction_db "
                 "and off a value for each transmitter, and sectors_db a row for each."
             )
-        vars(self).update(reduction_db=reduction_db, sectors_db=sectors_db, off=off)
+        if new_frequency_mhz is not None and (new_frequency_mhz := _as_array(new_frequency_mhz)).shape != off.shape:
+            raise InputError(f"new_frequency_mhz has shape {new_frequency_mhz.shape}: give one for each transmitter.")
+        vars(self).update(
+            reduction_db=reduction_db, sectors_db=sectors_db, off=off, new_frequency_mhz=new_frequency_mhz
+        )
 
     @classmethod
     def of(cls, plan: "PlanLike") -> "Plan":
@@ -48,7 +55,12 @@ class Plan:
         sectors_db = np.where(off[..., None], 0.0, np.asarray(plan.sectors_db, np.float64))
         if (least_db := sectors_db.min(axis=-1)).any():
             reduction_db, sectors_db = (reduction_db + least_db).round(9), (sectors_db - least_db[..., None]).round(9)
-        return cls(reduction_db + 0.0, sectors_db + 0.0 if sectors_db.any() else None, off)
+        new_mhz = (
+            np.where(plan.retuned, np.asarray(plan.new_frequency_mhz, float).round(3), np.nan)
+            if plan.retuned.any()
+            else None
+        )
+        return cls(reduction_db + 0.0, sectors_db + 0.0 if sectors_db.any() else None, off, new_mhz)
 
     @property
     def total_db(self) -> Float[np.ndarray, "transmitters sectors"]:
@@ -66,14 +78,19 @@ class Plan:
         return (self.sectors_db != self.sectors_db[..., :1]).any(axis=-1) & ~self.off
 
     @property
+    def retuned(self) -> Bool[np.ndarray, " transmitters"]:
+        """The stations that get a new frequency."""
+        return self.off & False if self.new_frequency_mhz is None else ~np.isnan(self.new_frequency_mhz) & ~self.off
+
+    @property
     def changed(self) -> Bool[np.ndarray, " transmitters"]:
         """The stations to which anything is done."""
-        return (self.total_db > 0).any(axis=-1) | self.off
+        return (self.total_db > 0).any(axis=-1) | self.off | self.retuned
 
     @property
     def is_plain(self) -> bool:
         """Whether `reduction_db` says it all."""
-        return not (self.sectors_db.any() or self.off.any())
+        return not (self.sectors_db.any() or self.off.any() or self.retuned.any())
 
     @property
     def simplest(self) -> "PlanLike":
@@ -83,7 +100,13 @@ class Plan:
     def restoring(self, stations: Bool[np.ndarray, " transmitters"]) -> "Plan":
         """The plan with these stations as they are today."""
         stay = ~stations
-        return Plan.of(Plan(self.reduction_db * stay, self.sectors_db * stay[:, None], self.off & stay))
+        cuts = Plan(self.reduction_db * stay, self.sectors_db * stay[:, None], self.off & stay)
+        return cuts.tuned_as(self, among=stay)
+
+    def tuned_as(self, other: "Plan", among: Bool[np.ndarray, " transmitters"] | bool = True) -> "Plan":
+        """These cuts with another plan's new frequencies, or some of them."""
+        new_mhz = None if other.new_frequency_mhz is None else np.where(among, other.new_frequency_mhz, np.nan)
+        return Plan.of(Plan(self.reduction_db, self.sectors_db, self.off, new_mhz))
 
 
 PlanLike: TypeAlias = Plan | Float64[np.ndarray, " transmitters"]

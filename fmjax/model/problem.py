@@ -1,10 +1,10 @@
 """A scenario under planning rules: what every solver, figure and report works from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Float64, Int32, Int64, Shaped
+from jaxtyping import Bool, Float64, Int32, Int64, Shaped
 
 from fmjax.errors import InputError
 from fmjax.model.channels import Channel, build_channels
@@ -29,6 +29,7 @@ class Problem:
     scenario: Scenario
     protection: Protection
     limits: Limits
+    origin: "Problem | None" = None  # where stations have been retuned: the problem with today's frequencies
 
     def __post_init__(self) -> None:
         self.scenario.check_rows()
@@ -100,11 +101,75 @@ class Problem:
             )
         if plan.shaped.any():
             check_located(self.scenario, plan.shaped, "A plan with sectors_db")
-        return plan
+        if plan.new_frequency_mhz is None:
+            return plan
+        return plan.tuned_as(plan, among=self.frequencies_khz(plan) != self.scenario.frequency_khz)
+
+    def frequencies_khz(self, plan: Plan) -> Int64[np.ndarray, " transmitters"]:
+        """Every transmitter's frequency under a plan."""
+        if plan.new_frequency_mhz is None:
+            return self.scenario.frequency_khz
+        return np.where(plan.retuned, np.rint(1000 * plan.new_frequency_mhz), self.scenario.frequency_khz).astype(
+            np.int64
+        )
+
+    def tuned(self, plan: Plan) -> "Problem":
+        """The problem with a plan's frequencies. Its service points are the same, but its home pairs are its own."""
+        if plan.new_frequency_mhz is None or np.array_equal(
+            khz := self.frequencies_khz(plan), self.scenario.frequency_khz
+        ):
+            return self
+        last = vars(self).get("_last_tuned")
+        if last is None or not np.array_equal(last.scenario.frequency_khz, khz):
+            scenario = replace(self.scenario, transmitters=self.scenario.transmitters.assign(frequency_mhz=khz / 1000))
+            last = vars(self)["_last_tuned"] = replace(self, scenario=scenario, origin=self.origin or self)
+        return last
+
+    def pair_at(self, frequency_khz: np.ndarray, pixel: np.ndarray) -> Int64[np.ndarray, " asked"]:
+        """The numbers of these home pairs, which must exist."""
+        return np.searchsorted(self._pair_keys, frequency_khz * len(self.scenario.pixels) + pixel)
+
+    def still_covered(self, plan: Plan) -> Bool[np.ndarray, " pairs"]:
+        """The pairs that some station of today's frequency covers under a plan, wherever it has moved."""
+        tuned, reception = self.tuned(plan), self.reception(plan)
+        if tuned is self:
+            return reception.covered
+        covered = np.flatnonzero(reception.covered)
+        pair = self.pair_at(self.scenario.frequency_khz[reception.pair_server[covered]], tuned.pair_pixel[covered])
+        return np.bincount(pair, minlength=len(self.pair_pixel)) > 0
+
+    def audiences(self, index: int) -> Bool[np.ndarray, "servers pairs"]:
+        """Which of a channel's pairs each of its stations covers today, on today's frequency."""
+        origin, channel = self.origin or self, self.channels[index]
+        stations = channel.transmitters[channel.servers, None]
+        pair: slice | np.ndarray = self.channel_rows[index][1]
+        if self.origin is not None:
+            pair = origin.pair_at(origin.scenario.frequency_khz[stations], channel.pair_pixel)
+            pair = np.minimum(pair, len(origin.pair_pixel) - 1)
+        today = origin.today
+        at_same_pixel = origin.pair_pixel[pair] == channel.pair_pixel
+        return today.covered[pair] & (today.pair_server[pair] == stations) & at_same_pixel
+
+    @cached_property
+    def covered_today(self) -> Bool[np.ndarray, " pairs"]:
+        """The pairs that hold some station's audience."""
+        if self.origin is None:
+            return self.today.covered
+        return np.concatenate([self.audiences(index).any(axis=0) for index in range(len(self.channels))])
+
+    @cached_property
+    def _pair_keys(self) -> Int64[np.ndarray, " pairs"]:
+        pixels = len(self.scenario.pixels)
+        return np.concatenate(
+            [each.frequency_khz * pixels + each.pair_pixel.astype(np.int64) for each in self.channels]
+        )
 
     def reception(self, reduction_db: PlanLike) -> Reception:
-        """Reception under a plan."""
-        power = self.as_plan(reduction_db).power
+        """Reception under a plan. With retunes, its pairs are those of `tuned`."""
+        plan = self.as_plan(reduction_db)
+        if (tuned := self.tuned(plan)) is not self:
+            return tuned.reception(plan)
+        power = plan.power
         if (power == 1).all():
             return self.today
         # Figures, shares and tables all ask about the same plan in turn.

@@ -1,9 +1,10 @@
 """Which of a station's sectors each of its links lies in, and so the power on that link."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float64, Int32, Shaped, UInt
+from jaxtyping import Bool, Float64, Int32, Int64, Shaped, UInt
 
 from fmjax.errors import InputError
 from fmjax.geo.bearings import bearing_deg, frames_of
@@ -34,18 +35,28 @@ def check_located(
             )
 
 
-def link_sectors(scenario: Scenario, channels: tuple[Channel, ...], count: int) -> tuple[Links, ...]:
-    """The sector of every link, by its initial great-circle bearing. It is 0 without coordinates."""
+def sectors_towards(
+    scenario: Scenario, count: int
+) -> Callable[[np.ndarray, np.ndarray], UInt[np.ndarray, "near rows"]]:
+    """A function from stations and pixels to sectors, by initial great-circle bearing. 0 without coordinates."""
     sites, zeniths = frames_of(scenario.transmitters), frames_of(scenario.pixels)[2]
 
-    def towards(channel: Channel, pixel: Int32[np.ndarray, " rows"]) -> UInt[np.ndarray, "near rows"]:
-        outwards_deg = bearing_deg(sites[..., channel.transmitters, None], zeniths.take(pixel, axis=1))
+    def towards(near: Int64[np.ndarray, " near"], pixel: Int32[np.ndarray, " rows"]) -> UInt[np.ndarray, "near rows"]:
+        outwards_deg = bearing_deg(sites[..., near, None], zeniths.take(pixel, axis=1))
         sector = np.floor(outwards_deg * count / 360 + 0.5).astype(np.int16) % count
         return sector.astype(np.min_scalar_type(count))
 
-    return tuple(
-        map_on_threads(lambda each: Links(towards(each, each.point_pixel), towards(each, each.pair_pixel)), channels)
-    )
+    return towards
+
+
+def link_sectors(scenario: Scenario, channels: tuple[Channel, ...], count: int) -> tuple[Links, ...]:
+    """The sector of every link."""
+    towards = sectors_towards(scenario, count)
+
+    def of(channel: Channel) -> Links:
+        return Links(*(towards(channel.transmitters, pixel) for pixel in (channel.point_pixel, channel.pair_pixel)))
+
+    return tuple(map_on_threads(of, channels))
 
 
 def summed(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float64, Int64
@@ -13,7 +14,9 @@ from fmjax.model.plan import Plan
 TIE = 1 + 1e-6
 MAX_LEVELS = 1001
 MAX_SECTORS = 360
-REMEDY_KEYS = ("keep_share", "budget", "sectors", "switch_off")
+REMEDY_KEYS = ("keep_share", "budget", "sectors", "switch_off", "retunes")
+_BAND_MHZ = 64, 108  # every FM band in use lies within these
+_MOST_CHANNELS = 1000
 
 
 @dataclass(frozen=True)
@@ -91,8 +94,8 @@ class Protection:
         """The minimum field as linear power."""
         return 10 ** (self.min_field_dbuvm / 10)
 
-    def ratios(self, offset_khz: float) -> tuple[float, float]:
-        """The steady and the tropospheric ratio at one offset, as linear factors."""
+    def ratios(self, offset_khz: Any) -> tuple[Any, Any]:
+        """The steady and the tropospheric ratio at an offset or an array of them, as linear factors."""
         steady_db = np.interp(offset_khz, self.offsets_khz, self.steady_db)
         tropo_db = np.interp(offset_khz, self.offsets_khz, self.tropo_db)
         return 10 ** (steady_db / 10), 10 ** (tropo_db / 10)
@@ -110,6 +113,9 @@ class Limits:
     sector_depth_db: float = 20.0
     sector_step_db: float = 10.0
     switch_off: bool = False
+    retunes: int = 0
+    channels_mhz: Sequence[float] = (87.6, 107.9, 0.1)  # first, last and step
+    usable_rise_db: float = 0.5
 
     def __post_init__(self) -> None:
         check_range("limits.max_reduction_db", self.max_reduction_db, 0, 120)
@@ -124,14 +130,24 @@ class Limits:
         check_range("limits.sectors", self.sectors, 1, MAX_SECTORS)
         check_range("limits.sector_depth_db", self.sector_depth_db, 0, 120)
         check_range("limits.sector_step_db", self.sector_step_db, 0, 120)
-        if self.sectors != int(self.sectors):
-            raise InputError(f"limits.sectors={self.sectors} is impossible: give a whole number.")
-        object.__setattr__(self, "sectors", int(self.sectors))
+        check_range("limits.retunes", self.retunes, 0)
+        check_range("limits.usable_rise_db", self.usable_rise_db, 0, 200)
+        for key in ("sectors", "retunes"):
+            if (count := getattr(self, key)) != int(count):
+                raise InputError(f"limits.{key}={count} is impossible: give a whole number.")
+            object.__setattr__(self, key, int(count))
+        object.__setattr__(self, "channels_mhz", _checked_channels(self.channels_mhz))
+
+    @property
+    def channels_khz(self) -> Int64[np.ndarray, " channels"]:
+        """The frequencies that a station may move to."""
+        first, last, step = (round(1000 * mhz) for mhz in self.channels_mhz)
+        return np.arange(first, last + 1, step)
 
     @property
     def in_use(self) -> tuple[str, ...]:
         """The keys that ask more of a solver than plain cuts."""
-        asked = self.keep_share > 0, self.budget is not None, self.sectors > 1, self.switch_off
+        asked = self.keep_share > 0, self.budget is not None, self.sectors > 1, self.switch_off, self.retunes > 0
         return tuple(key for key, is_asked in zip(REMEDY_KEYS, asked, strict=True) if is_asked)
 
     @property
@@ -184,3 +200,20 @@ class Limits:
     def affords(self, cost: Float64[np.ndarray, " *shape"]) -> Bool[np.ndarray, " *shape"]:
         """Whether the budget pays for this."""
         return np.asarray(cost) <= self.spendable
+
+
+def _checked_channels(channels_mhz: Sequence[float]) -> tuple[float, ...]:
+    values = tuple(map(float, np.ravel(channels_mhz)))
+    key = f"limits.channels_mhz=[{','.join(f'{value:g}' for value in values)}]"
+    if len(values) != 3:
+        raise InputError(f"{key} is impossible: give the first, the last and the step, as in [87.6,107.9,0.1].")
+    (first, last, step), (lowest, highest) = values, _BAND_MHZ
+    if not (lowest <= first <= highest and lowest <= last <= highest):
+        raise InputError(f"{key} lies outside the FM band: give frequencies from {lowest} to {highest} MHz.")
+    if last < first:
+        raise InputError(f"{key} is empty: give the lowest channel first.")
+    if not 0.001 <= step <= highest - lowest or (last - first) / step >= _MOST_CHANNELS:
+        raise InputError(
+            f"{key} has an impossible step: give one in MHz, such as 0.1, for {_MOST_CHANNELS} channels at most."
+        )
+    return values

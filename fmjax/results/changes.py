@@ -25,6 +25,7 @@ def changes_table(problem: Problem, plan: Plan, by_people: bool) -> pd.DataFrame
         "reduction_db": plan.reduction_db,
         "sectors_db": sectors_db.tolist(),
         "off": plan.off,
+        "new_frequency_mhz": np.nan if plan.new_frequency_mhz is None else plan.new_frequency_mhz,
         "kept": kept.kept,
         "kept_area": np.where(area > 0, kept.area, np.nan),
         "kept_audience": np.where(has_audience, kept.audience, np.nan),

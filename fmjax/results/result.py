@@ -100,6 +100,7 @@ class Result:
         """A row for each controllable transmitter, as listed."""
         columns = ["id", "name", "frequency_mhz", "reduction_db", "erp_before_dbw", "erp_after_dbw"]
         columns += ["deepest_allowed_db", "sectors_db", "off", "kept", "kept_area", "kept_audience", "visible_share"]
+        columns += ["new_frequency_mhz"]
         return self.transmitters.query("controllable")[columns].reset_index(drop=True)
 
     @cached_property

@@ -10,8 +10,10 @@ from fmjax.model.settings import Protection
 # What a run did that was recorded before one of these keys existed, by group or by a group's option. These are
 # facts of history: they stay as they are even if a default changes.
 _BEFORE_THE_KEY: dict[str, dict[str, Any]] = {
-    "coverage": {"antenna": 2},
     "protection": {"antenna_discrimination": False, "polarisation_db": 0},
+    "coverage": {"antenna": 2, "retune": 2},
+    "clustered_sa": {"retune_trials": None},
+    "full_sa": {"retune_trials": None},
     "limits": {
         "keep_share": 0,
         "budget": None,
@@ -19,6 +21,9 @@ _BEFORE_THE_KEY: dict[str, dict[str, Any]] = {
         "sector_depth_db": 20,
         "sector_step_db": 10,
         "switch_off": False,
+        "retunes": 0,
+        "channels_mhz": [87.6, 107.9, 0.1],
+        "usable_rise_db": 0.5,
     },
 }
 _SHIPPED = ("clustered_sa", "full_sa", "gradient", "milp", "uniform", "coverage", "paper")

@@ -48,13 +48,13 @@ def load_start(
     transmitters, limits = problem.scenario.transmitters, problem.limits
     unlocked = replace(problem.scenario, transmitters=transmitters.assign(controllable=True, max_reduction_db=np.nan))
     start = load_plan(source, Problem(unlocked, problem.protection, replace(limits, sectors=1)), notes, tables)
-    locked_off = start.off & ~problem.scenario.controllable
-    if (too_far := (start.total_db.max(axis=1) > problem.deepest_db + ROUNDING) | locked_off).any():
+    locked = (start.off | start.retuned) & ~problem.scenario.controllable
+    if (too_far := (start.total_db.max(axis=1) > problem.deepest_db + ROUNDING) | locked).any():
         shown = listed(transmitters["id"][too_far].tolist())
         notes.append(f"The starting plan cuts locked or limited stations too far. Eased to what they allow: {shown}.")
         reduction_db = np.minimum(start.reduction_db, problem.deepest_db)
         sectors_db = np.minimum(start.sectors_db, (problem.deepest_db - reduction_db)[:, None])
-        start = Plan.of(Plan(reduction_db, sectors_db, start.off & ~locked_off))
+        start = Plan(reduction_db, sectors_db, start.off).tuned_as(start).restoring(locked)
     if broken := breaches(problem, start, by_people):
         fitting = eased(problem, start, by_people)
         notes.append(
@@ -87,30 +87,34 @@ def read_plan(
         table.refuse(rows < 0, "id", index.unknown(ids.iloc[rows.argmin()]))
     table.refuse_repeats("id", rows)
     listed_plan = _as_listed(table)
+    if listed_plan.new_frequency_mhz is not None:
+        moves = np.rint(1000 * listed_plan.new_frequency_mhz) != scenario.frequency_khz[rows]
+        listed_plan = listed_plan.tuned_as(listed_plan, among=moves)
     _refuse_forbidden(table, listed_plan, scenario, rows, np.asarray(deepest_db, float)[rows])
     notes.extend(table.notes)
 
-    def for_all(values: np.ndarray) -> np.ndarray:
-        spread = np.zeros((len(scenario.transmitters), *values.shape[1:]), values.dtype)
+    def for_all(values: np.ndarray, unlisted: float = 0) -> np.ndarray:
+        spread = np.full((len(scenario.transmitters), *values.shape[1:]), unlisted, values.dtype)
         spread[rows] = values
         return spread
 
-    return Plan(*map(for_all, (listed_plan.reduction_db, listed_plan.sectors_db, listed_plan.off)))
+    new_mhz = None if listed_plan.new_frequency_mhz is None else for_all(listed_plan.new_frequency_mhz, np.nan)
+    return Plan(for_all(listed_plan.reduction_db), for_all(listed_plan.sectors_db), for_all(listed_plan.off), new_mhz)
 
 
 def _as_listed(table: Table) -> Plan:
     frame = table.frame
-    if "new_frequency_mhz" in frame:
-        problem = "cannot be scored: fmjax does not move stations to other frequencies. Leave the cell empty."
-        table.refuse(frame["new_frequency_mhz"] != "", "new_frequency_mhz", problem)
+    new_mhz = (
+        frame["new_frequency_mhz"].to_numpy(float) if "new_frequency_mhz" in frame else np.full(len(frame), np.nan)
+    )
     off = frame["off"].to_numpy(bool) if "off" in frame else np.zeros(len(frame), bool)
     sectors_db = _patterns(table, off)
-    if (empty := frame["reduction_db"].isna().to_numpy() & ~off & ~sectors_db.any(axis=1)).any():
+    if (empty := frame["reduction_db"].isna().to_numpy() & ~off & ~sectors_db.any(axis=1) & np.isnan(new_mhz)).any():
         table.origin.refuse(table.rows[empty], "reduction_db is empty. Fill it in, or delete the row.")
     if (raised := sectors_db.min(axis=1) > 0).any():
         shown = listed(frame["id"][raised].tolist())
         table.origin.assume(f"moved the least of sectors_db into reduction_db, which cuts the same, for {shown}")
-    return Plan.of(Plan(frame["reduction_db"].fillna(0).to_numpy(float), sectors_db, off))
+    return Plan.of(Plan(frame["reduction_db"].fillna(0).to_numpy(float), sectors_db, off, new_mhz))
 
 
 def _patterns(table: Table, off: np.ndarray) -> Float64[np.ndarray, "rows sectors"]:
@@ -139,6 +143,9 @@ def _refuse_forbidden(
         (scenario.controllable, "is locked (not controllable)"),
     ):
         table.refuse(plan.off & ~allowed[rows], "id", f"{reason}, so it cannot be switched off. Set its off to false.")
+        table.refuse(
+            plan.retuned & ~allowed[rows], "id", f"{reason}, so it cannot be retuned. Clear new_frequency_mhz."
+        )
         if (bad := plan.changed & ~allowed[rows]).any():
             remedy = "Set its reduction_db to 0" + ", and clear its sectors_db" * bool(plan.shaped[bad][0])
             table.refuse(bad, "id", f"{reason}, so it cannot be cut by {cut_db[bad][0]:g} dB. {remedy}.")

@@ -180,7 +180,11 @@ def _with_replicas(command: str, solver: dict[str, Any], details: dict[str, Any]
 
 
 def _plan_hash(plan: Plan) -> str:
-    parts = (plan.reduction_db,) if plan.is_plain else (plan.reduction_db, plan.sectors_db, plan.off)
+    parts: tuple[np.ndarray, ...] = (
+        (plan.reduction_db,) if plan.is_plain else (plan.reduction_db, plan.sectors_db, plan.off)
+    )
+    if plan.new_frequency_mhz is not None:
+        parts = (*parts, np.nan_to_num(plan.new_frequency_mhz))
     return xxhash.xxh3_64_hexdigest(b"".join(part.astype("<f8").tobytes() for part in parts))
 
 
@@ -194,5 +198,5 @@ def _solution_from(saved: dict[str, Any] | None) -> Solution | None:
     if saved is None:
         return None
     history = tuple(Milestone(*milestone) for milestone in saved["history"])
-    plan: Any = Plan(saved["reduction_db"], saved.get("sectors_db"), saved.get("off"))
+    plan: Any = Plan(saved["reduction_db"], saved.get("sectors_db"), saved.get("off"), saved.get("new_frequency_mhz"))
     return Solution(plan, saved["objective"], saved["bound"], history, saved["details"])

@@ -90,7 +90,7 @@ PLAN = (
             Column("reduction_db", "db", "reduction, power reduction, cut", 0),
             Column("sectors_db", "pattern", "sectors, sector cuts"),
             Column("off", "flag", "switched off, switch off", empty_flag=False),
-            Column("new_frequency_mhz", "text"),
+            Column("new_frequency_mhz", "frequency", "new frequency, new freq", 60, 120),
         ),
     )
     .requiring("id")

@@ -131,7 +131,7 @@ class Solver(eqx.Module):
     """Frozen settings with a search. `top_k` also sets the ranking that every run reports."""
 
     name: ClassVar[str] = NAMED_AFTER_THE_CLASS
-    # Which of keep_share, budget, sectors and switch_off the search heeds. A run that sets another is refused.
+    # Which of keep_share, budget, sectors, switch_off and retunes the search heeds. A run that sets another is refused.
     handles: ClassVar[tuple[str, ...]] = ()
     uses_device: ClassVar[bool] = True  # False if the search computes without JAX, and so on the CPU
     top_k: int = DEFAULT_TOP_K
@@ -164,7 +164,7 @@ def run_solver(
     at_start = objective.exact(problem, start.simplest)
     task = Task(problem, objective, start, seed, solver.time_limit_s, hooks or Hooks())
     task.record("start", 0.0, at_start)
-    if task.leeway.movable.any():
+    if (task.leeway.movable | task.leeway.may_retune).any():
         found = solver.search(task)
     else:
         found = Found(start, at_start, {"note": stuck} if (stuck := task.leeway.why_stuck()) else {})

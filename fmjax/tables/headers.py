@@ -194,7 +194,8 @@ def _best_positions(cells: Sequence[str], column: Column, schema: Schema, option
             return [position for position, stem in enumerate(stems) if stem == key]
     # A bare unit, such as "MHz" or "kW", names its column too.
     units = set(UNITS[column.kind]) - {"w"} if column.kind in ("frequency", "power") else set()
-    return [position for position, cell in enumerate(whole) if cell in units]
+    is_plain = not column.name.startswith("new_")  # beside a plan's cuts, "MHz" is today's frequency
+    return [position for position, cell in enumerate(whole) if cell in units and is_plain]
 
 
 def _split_unit(words: tuple[str, ...], kind: str) -> tuple[str, str | None]:

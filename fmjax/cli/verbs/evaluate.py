@@ -2,7 +2,7 @@
 
 keys, with their defaults:
   scenario=demo           a scenario folder, or a built-in: demo, paper_scale
-  plan=                   a table with id, reduction_db and perhaps sectors_db and off, or a run folder
+  plan=                   a table with id, reduction_db and perhaps sectors_db, off and new_frequency_mhz, or a run
   out=                    a new folder under outputs/
   top_k=30                for ranking.csv
   objective, protection, limits, home, report, overwrite, tables.*    as in `fmjax solve --help`

@@ -6,12 +6,12 @@ keys, with their defaults:
   solver=clustered_sa     or full_sa, gradient, milp, uniform
     solver.top_k=30  solver.time_limit_s=null  and, for annealing, .replicas .sweeps .t_start .t_end .polish
   objective=coverage      or paper
-    objective.foreign  .home  .power  and, for coverage, .loss .station .antenna .count (pixels or people)
+    objective.foreign  .home  .power  and, for coverage, .loss .station .antenna .retune .count (pixels or people)
   protection=stereo       or mono, or ge84: stereo with a directional antenna and offsets to 400 kHz
     protection.max_offset_khz=200  .min_field_dbuvm  .foreign_at_home=true
     protection.antenna_discrimination=false  .polarisation_db=0
   limits=free             or careful: every station keeps 90% of its area and audience, and is cut in 12 sectors
-    limits.keep_share=0  limits.budget=null  limits.sectors=1  limits.switch_off=false
+    limits.keep_share=0  limits.budget=null  limits.sectors=1  limits.switch_off=false  limits.retunes=0
     limits.max_reduction_db=40  limits.step_db=1  limits.sector_depth_db=20  limits.sector_step_db=10
   seed=0
   start=                  a plan or a run folder to start from

@@ -85,8 +85,10 @@ def build_coverage_landscape(leeway: Leeway, objective: CoverageObjective) -> tu
     }
     if limits.in_use:
         stations, guarantee = len(tiling.column_band) // limits.sectors, None
-        if limits.keep_share:
-            audience = tiling.strips([np.asarray(block.audience) for block in blocks])
+        if leeway.area_loss is not None:
+            audience = tiling.strips(
+                [0 * block.worth if block.audience is None else block.audience for block in blocks]
+            )
             column = tiling.strips([_server_column(block, limits.sectors) for block in blocks]).astype(np.int32)
             guarantee = build_guarantee(leeway, len(fields["power"]), stations, audience, column)
         own_costs = np.abs(fields["level_cost"]).max(axis=1, where=np.isfinite(fields["level_cost"]), initial=0)

@@ -114,9 +114,9 @@ class Landscape(eqx.Module):
         if self.rules is None:
             return costs
         patterns, sectors = self.rules.patterns(levels), self.rules.sectors
-        return costs + jnp.repeat(
-            self.rules.pattern_cost(patterns.min(axis=1), patterns.max(axis=1)) / sectors, sectors
-        )
+        whole = self.rules.pattern_cost(patterns.min(axis=1), patterns.max(axis=1))
+        whole += jnp.where(self.rules.settled & ~patterns.any(axis=1), self.rules.station_cost, 0)
+        return costs + jnp.repeat(whole / sectors, sectors)
 
     def cost(self, margins: Margins, levels: Levels) -> Float64[Array, ""]:
         """The objective, and a penalty for each breach of the rules."""

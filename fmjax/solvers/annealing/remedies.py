@@ -57,7 +57,11 @@ def move_under_limits(
     assert rules is not None
     station, now = step.movers[:: rules.sectors] // rules.sectors, rules.patterns(take(chain.levels, step.movers))
     tables, level = price_tables(landscape, rules, chain, step), jnp.arange(len(landscape.power), dtype=jnp.int32)
-    price = total_of(rules, tables.cost.sum(axis=1) + rules.pattern_cost(level, level), tables.burdens.sum(axis=2))
+    price, burdens = tables.cost.sum(axis=1) + rules.pattern_cost(level, level), tables.burdens.sum(axis=2)
+    # Left alone, a station costs nothing and keeps its guarantee, unless it is changed in any case.
+    settled, uncut = take(rules.settled, station)[:, None], level == 0
+    burdens = burdens.at[:2].multiply(settled | ~uncut)
+    price = total_of(rules, price + jnp.where(settled & uncut, rules.station_cost, 0), burdens)
     benefit = price[:, 0] - price[:, 1:].min(axis=1, initial=jnp.inf)
     pattern = now
     if rules.sectors > 1:
@@ -81,7 +85,9 @@ def move_under_limits(
         cost = take(rules.budget.change_cost, station)
         admitted, spent = _admit(cost, now.any(axis=1), target.any(axis=1), ledger.spent, rules.budget.spendable)
         target = jnp.where(admitted[:, None], target, now)
-        ledger = ledger._replace(benefit=ledger.benefit.at[station].set(jnp.maximum(benefit, 0)), spent=spent)
+        ledger = ledger._replace(
+            benefit=ledger.benefit.at[station].set(jnp.nan_to_num(jnp.clip(benefit, 0, rules.penalty))), spent=spent
+        )
     if rules.guarantee is not None:
         ledger = ledger._replace(audience_lost=_audience_lost(landscape, rules.guarantee, chain, step, target.ravel()))
     return target.ravel(), ledger

@@ -72,6 +72,7 @@ class Rules(eqx.Module):
     station_cost: Float64[Array, ""]
     antenna_cost: Float64[Array, ""]
     penalty: Float64[Array, ""]  # for each breach: more than any plan can gain
+    settled: Bool[Array, " stations"]  # charged as changed, and held to the guarantee, even without a cut
     guarantee: Guarantee | None
     budget: Budget | None
     sectors: int = eqx.field(static=True)
@@ -99,7 +100,9 @@ class Rules(eqx.Module):
         area_lost = self.patterns(jnp.take_along_axis(area_loss, levels[:, None], axis=1)).sum(axis=1)
         most = self.patterns(levels).max(axis=1)
         return jnp.where(
-            (most == 0) | (most == self.off_level), jnp.inf, jnp.where(area_lost > allowance, -1, allowance)
+            (most == 0) & ~self.settled | (most == self.off_level),
+            jnp.inf,
+            jnp.where(area_lost > allowance, -1, allowance),
         )
 
     def breach_cost(self, margins: Float64[Array, "strips strip_rows"], levels: Int32[Array, " columns"]) -> Array:
@@ -126,16 +129,29 @@ def build_rules(
 ) -> Rules:
     """The rules for so many padded stations, still on the host. No plan gains more than `at_stake`."""
     limits, budget = leeway.problem.limits, None
+    settled = np.zeros(len(leeway.movable), bool) if leeway.settled is None else leeway.settled
     if limits.budget is not None:
-        cost = leeway.problem.scenario.change_cost * leeway.movable
+        cost = leeway.problem.scenario.change_cost * (leeway.movable & ~settled)
+        spendable = limits.spendable - leeway.problem.scenario.change_cost[settled].sum()
         unit = np.quantile(cost[cost > 0], 0.5, method="lower") if cost.any() else 1.0
         unit = unit / _UNITS_A_STATION if (cost % unit).any() else unit
-        numbers: tuple = np.pad(cost, (0, stations - len(cost))), np.float64(limits.spendable), np.float64(unit)
+        numbers: tuple = np.pad(cost, (0, stations - len(cost))), np.float64(spendable), np.float64(unit)
         budget = Budget(*numbers)
     penalty = 2.0 ** math.ceil(math.log2(at_stake + 1))
-    costs: tuple = tuple(map(np.float64, (objective.station, objective.antenna, penalty)))
+    costs: tuple = (
+        *map(np.float64, (objective.station, objective.antenna, penalty)),
+        np.pad(settled, (0, stations - len(settled))),
+    )
     return Rules(
-        costs[0], costs[1], costs[2], guarantee, budget, limits.sectors, limits.off_level, *limits.antenna_levels
+        costs[0],
+        costs[1],
+        costs[2],
+        costs[3],
+        guarantee,
+        budget,
+        limits.sectors,
+        limits.off_level,
+        *limits.antenna_levels,
     )
 
 

@@ -13,6 +13,7 @@ from fmjax.model.problem import Problem
 from fmjax.model.settings import REMEDY_KEYS
 from fmjax.solvers.annealing.general import build_general_workspace
 from fmjax.solvers.annealing.moves import MOVES
+from fmjax.solvers.annealing.retuning.phases import Phases
 from fmjax.solvers.annealing.schedule import Schedule, Stage
 from fmjax.solvers.annealing.search import Search
 from fmjax.solvers.annealing.workspace import Workspace, build_workspace
@@ -37,6 +38,7 @@ class Annealing(Solver):
     move: str = "heat_bath"
     polish: bool = True
     polish_cycles: int | None = None
+    retune_trials: int | None = None  # in each search for frequencies
 
     def __check_init__(self) -> None:
         ranges = {
@@ -47,6 +49,7 @@ class Annealing(Solver):
             "ladder_span": (1, 1e12),
             "exchange_every": (1, 1e9),
             "polish_cycles": (1, 1e9),
+            "retune_trials": (1, 1e9),
         }
         for key, (lowest, highest) in ranges.items():
             if getattr(self, key) is not None:
@@ -62,6 +65,11 @@ class Annealing(Solver):
     def search(self, task: Task) -> Found:
         if self.move == "metropolis":
             refuse_limits(task.problem, "solver.move=metropolis", "use solver.move=heat_bath")
+        if task.problem.limits.retunes:
+            return Phases(task, self._anneal, self.retune_trials).run()
+        return self._anneal(task)
+
+    def _anneal(self, task: Task, polish_only: bool = False) -> Found:
         objective, movable = task.objective, task.leeway.movable
         workspace: Workspace
         if isinstance(objective, CoverageObjective | PaperObjective) and not objective.is_own:
@@ -69,7 +77,7 @@ class Annealing(Solver):
         else:
             workspace = build_general_workspace(task)
         stages = [Stage(name, members[movable[members]]) for name, members in self.stages(task.problem)]
-        stages = [stage for stage in stages if len(stage.members)]
+        stages = [stage for stage in stages if len(stage.members) and not polish_only]
         return Search(task, workspace, self._schedule(workspace, stages)).run()
 
     def _schedule(self, workspace: Workspace, stages: list[Stage]) -> Schedule:

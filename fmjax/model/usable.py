@@ -1,0 +1,98 @@
+"""The usable field of each foreign service, by the simplified multiplication of the Geneva 1984 Plan."""
+
+import weakref
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float64, Int32, Int64
+from scipy.special import log_ndtr, ndtri
+
+from fmjax.model.plan import Plan
+from fmjax.model.problem import Problem
+from fmjax.model.sectors import sectors_towards
+
+ACCEPTED_DBUVM = 54.0  # a usable field up to this is always acceptable
+BEARABLE_STRAIN = float(np.log(2))
+_SPREAD_DB = 8.3 * np.sqrt(2)  # of the difference between two fields, over locations
+_BISECTIONS = 48
+
+
+class TestPoints(NamedTuple):
+    """Each foreign service's point of strongest wanted field, and every transmitter's field there as linear power."""
+
+    service: Int64[np.ndarray, " services"]
+    pixel: Int32[np.ndarray, " services"]
+    steady: Float64[np.ndarray, "transmitters services"]
+    tropo: Float64[np.ndarray, "transmitters services"]
+
+
+_TEST_POINTS: weakref.WeakKeyDictionary[Problem, TestPoints] = weakref.WeakKeyDictionary()
+
+
+def strain(nuisance_dbuvm: Float64[np.ndarray, "*shape"], field_dbuvm: Float64[np.ndarray, "*shape"]) -> np.ndarray:
+    """What a nuisance adds to a sum that is `BEARABLE_STRAIN` where this field is the usable one."""
+    return -log_ndtr((field_dbuvm - nuisance_dbuvm) / _SPREAD_DB)
+
+
+def nuisance_with_strain(
+    added: Float64[np.ndarray, "*shape"], field_dbuvm: Float64[np.ndarray, "*shape"]
+) -> np.ndarray:
+    """The inverse of `strain`."""
+    return field_dbuvm + _SPREAD_DB * ndtri(-np.expm1(-added))
+
+
+def multiply(nuisance_dbuvm: Float64[np.ndarray, "interferers services"]) -> Float64[np.ndarray, " services"]:
+    """The field that stands above all of a service's nuisances at half the locations. -inf stands for none."""
+    strongest = nuisance_dbuvm.max(axis=0, initial=-np.inf)
+    interferer, service = np.nonzero(nuisance_dbuvm > -np.inf)
+    heard, usable, width_db = nuisance_dbuvm[interferer, service], strongest - 1, 128.0
+    for _ in range(_BISECTIONS):
+        width_db /= 2
+        too_weak = np.bincount(service, strain(heard, usable[service] + width_db), len(usable)) > BEARABLE_STRAIN
+        usable += width_db * too_weak
+    return usable
+
+
+def points_of_test(problem: Problem) -> TestPoints:
+    """Found once for a problem."""
+    if problem not in _TEST_POINTS:
+        order = np.lexsort((problem.point_pixel, -problem.today.point_wanted, problem.point_service))
+        service, first = np.unique(problem.point_service[order], return_index=True)
+        pixel, fields = problem.point_pixel[order[first]], problem.scenario.fields
+        levels_dbuvm = np.full((2, problem.transmitter_count, len(service)), -np.inf)
+        for transmitter in np.flatnonzero(np.diff(fields.starts)).tolist():
+            own = fields.of(transmitter)
+            entry = np.minimum(own.start + np.searchsorted(fields.pixel[own], pixel), own.stop - 1)
+            heard = fields.pixel[entry] == pixel
+            for table, given in zip(levels_dbuvm, (fields.field_dbuvm, fields.field_tropo_dbuvm), strict=True):
+                if given is not None:
+                    table[transmitter, heard] = given[entry[heard]]
+        _TEST_POINTS[problem] = TestPoints(service, pixel, *np.nan_to_num(10 ** (levels_dbuvm / 10)))
+    return _TEST_POINTS[problem]
+
+
+def nuisances_dbuvm(problem: Problem, plan: Plan) -> Float64[np.ndarray, "transmitters services"]:
+    """Every transmitter's nuisance at each test point, without discrimination. -inf where it does not interfere."""
+    points, khz, power = points_of_test(problem), problem.frequencies_khz(plan), plan.power
+    offset_khz = np.abs(khz[:, None] - khz[points.service])
+    near = offset_khz <= problem.protection.max_offset_khz
+    near[points.service, np.arange(len(points.service))] = False
+    if power.shape[1] > 1:
+        sector = sectors_towards(problem.scenario, power.shape[1])(np.arange(len(khz)), points.pixel)
+        power = np.take_along_axis(power, sector, axis=1)
+    steady_ratio, tropo_ratio = problem.protection.ratios(offset_khz[near])
+    nuisance = np.fmax(points.steady[near] * steady_ratio, points.tropo[near] * tropo_ratio)
+    levels_dbuvm = np.full(near.shape, -np.inf)
+    with np.errstate(divide="ignore"):
+        levels_dbuvm[near] = 10 * np.log10(nuisance * np.broadcast_to(power, near.shape)[near])
+    return levels_dbuvm
+
+
+def usable_dbuvm(problem: Problem, plan: Plan | None = None) -> Float64[np.ndarray, " services"]:
+    """The usable field at each of `points_of_test`, under a plan or today."""
+    return multiply(nuisances_dbuvm(problem, plan or Plan(np.zeros(problem.transmitter_count))))
+
+
+def highest_usable_dbuvm(problem: Problem) -> Float64[np.ndarray, " services"]:
+    """How high a plan may take each usable field."""
+    return np.maximum(usable_dbuvm(problem) + problem.limits.usable_rise_db, ACCEPTED_DBUVM)

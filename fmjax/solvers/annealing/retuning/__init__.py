@@ -1,0 +1,1 @@
+"""New frequencies, chosen in turn with the cuts around them."""
