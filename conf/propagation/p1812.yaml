@@ -10,5 +10,5 @@ spacing_km: 0.4  # the longest step of a profile
 delta_n: 45.0  # the fall of refractivity through the lowest kilometre
 n0: 325.0  # the refractivity at sea level
 receiver_height_m: 10.0  # above the ground
-polarisation: horizontal  # or vertical
+polarisation: horizontal  # or vertical; for the stations that are not listed as H or V
 max_distance_km: 1000.0  # a longer path has no field

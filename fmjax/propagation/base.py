@@ -18,6 +18,7 @@ class Antenna(NamedTuple):
     frequency_mhz: Float[Array, ""]
     height_m: Float[Array, "*paths"]  # effective: above the surrounding terrain, all round or towards each place
     mast_height_m: Float[Array, ""]  # above the ground at the site; NaN if unknown
+    plane: Float[Array, ""] | None = None  # of polarisation: 1 if horizontal, -1 if vertical, and otherwise 0
 
 
 class FieldCurves(Protocol):

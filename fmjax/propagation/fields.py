@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from fmjax.geo.geodesy import arc_km, compass, distance_and_bearing
 from fmjax.geo.geography import positions_km
 from fmjax.propagation.base import KILOWATT_DBW, NEAREST_KM, Antenna, FieldCurves
+from fmjax.propagation.polarised import planes
 
 _PATHS_PER_BATCH = 1_000_000
 _AT_THE_MAST_KM = 0.01
@@ -127,7 +128,8 @@ def gain_db(station: Radiator, distance_km: Places, bearing_deg: Places) -> Plac
 
 
 def _antennas(stations: pd.DataFrame) -> Antenna:
-    return Antenna(*(stations[column].to_numpy(np.float32) for column in Antenna._fields))
+    columns = "frequency_mhz", "height_m", "mast_height_m"
+    return Antenna._make([*(stations[column].to_numpy(np.float32) for column in columns), planes(stations)])
 
 
 @jax.jit

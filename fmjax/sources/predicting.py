@@ -11,7 +11,9 @@ import xxhash
 from fmjax.errors import InputError
 from fmjax.geo.geography import Borders
 from fmjax.geo.pixels import Grid
+from fmjax.propagation.itm import LongleyRice
 from fmjax.propagation.p1812.settings import P1812
+from fmjax.propagation.polarised import crossed
 from fmjax.scenario.fields import FieldBatch
 from fmjax.scenario.frames import complete_transmitters, reconcile, resolve_home
 from fmjax.scenario.writing import check_destination
@@ -65,6 +67,8 @@ def write_prediction(
         notes += stations.notes()
         used = sited.used.loc[stations.used.index].copy()
         _checked_home(home, used, pixels, notes)
+        if isinstance(model, LongleyRice | P1812) and (own := crossed(used, model.polarisation).sum()):
+            notes.append(f"Each station's own polarisation was used, which for {own:,} is not {model.polarisation}.")
         if borders:
             used["seen_share"] = sight.seen_shares(used, parts)
             notes.append(sight.note(used, parts))

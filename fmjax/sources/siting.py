@@ -1,6 +1,6 @@
 """Which stations take part in a prediction, how high they stand, and the model that gives their fields."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,12 @@ from fmjax.geo.geography import Borders
 from fmjax.geo.outskirts import OUTSKIRTS_KM
 from fmjax.geo.relief import Relief
 from fmjax.geo.terrain import TerrainFiles
-from fmjax.propagation.base import KILOWATT_DBW, FieldCurves, free_space_km
+from fmjax.propagation.base import KILOWATT_DBW, POLARISATIONS, FieldCurves, free_space_km
 from fmjax.propagation.fields import CurveFields, FieldMaker, nearest_km, strongest_dbuvm
+from fmjax.propagation.itm import LongleyRice
 from fmjax.propagation.p1812.fields import TerrainFields
 from fmjax.propagation.p1812.settings import P1812
+from fmjax.propagation.polarised import PolarisedCurves, crossed
 from fmjax.sources.landscape import BEYOND, read_landscape, refuse_among_pixels
 from fmjax.sources.models import load_curves
 from fmjax.sources.prediction import Prediction
@@ -43,7 +45,9 @@ class Sited:
         assert isinstance(model, P1812) and relief
         reach_km = free_space_km(sight.protection.min_field_dbuvm + KILOWATT_DBW - used["erp_dbw"])
         beyond_km = reach_km.where(used["country"] == sight.home, 0)
-        used = used.assign(beyond_km=beyond_km, vertical=model.polarisation == "vertical")
+        used = used.assign(
+            beyond_km=beyond_km, vertical=crossed(used, model.polarisation) ^ (model.polarisation == "vertical")
+        )
         return TerrainFields(model, relief, used, sight.places, sight.pixel_count)
 
 
@@ -79,6 +83,9 @@ def site_stations(
         return Sited(stations, on_terrain(stations.used, relief, prediction.default_height_m, notes), relief, None)
 
     curves = load_curves(model, prediction.tables)
+    if isinstance(model, LongleyRice) and crossed(used, model.polarisation).any():
+        opposite = replace(model, polarisation=POLARISATIONS[1 - POLARISATIONS.index(model.polarisation)])
+        curves = PolarisedCurves(curves, opposite.tabulate(), model.polarisation)
     if not terrain:
         stations = heard(stations, without_terrain(used, *guesses), curves)
         notes += notes_without_terrain(stations.used, *guesses)
