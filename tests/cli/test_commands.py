@@ -20,7 +20,7 @@ def read_plan(path):
 
 
 def assert_defaults(stated, defaults):
-    defaults = defaults | {"protection": "stereo"}
+    defaults = defaults | {"protection": "stereo", "limits": "free"}
     assert {key: yaml.safe_load(text) for key, text in stated.items()} == {key: defaults[key] for key in stated}
 
 
