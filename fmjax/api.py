@@ -50,7 +50,9 @@ def solve(
     solver = load_option("solver", solver, SOLVERS) if isinstance(solver, str) else solver
     _check_type("solver", solver, Solver, f"a Solver or one of {', '.join(SOLVERS)}")
     objective = _objective(objective)
+    lock = [lock] if isinstance(lock, str) else list(lock)
     run = _prepare(scenario, protection, limits, lock, out=out, overwrite=overwrite, report=report)
+    run.sources["lock"] = lock
     notes: list[str] = []
     start_plan = load_start(start, run.problem, notes, by_people=objective.counts_people)
     _warn(notes)

@@ -108,6 +108,15 @@ def random_remedies(problem, seed):
     return limits.plan_at(np.where(off, limits.off_level, levels))
 
 
+def random_retunes(problem, seed):
+    random, cuts = np.random.default_rng(seed), random_remedies(problem, seed)
+    moves = (
+        problem.scenario.controllable & (random.random(problem.transmitter_count) < 0.5) & bool(problem.limits.retunes)
+    )
+    new_mhz = np.where(moves, random.choice(problem.limits.channels_khz, len(moves)) / 1000, np.nan)
+    return problem.as_plan(Plan(cuts.reduction_db, cuts.sectors_db, cuts.off, new_mhz))
+
+
 def best_allowed(problem, objective):
     """The least objective of all plans that obey the limits, by brute force."""
     limits, choices, tunings = problem.limits, [], []

@@ -4,7 +4,9 @@ from typing import Any
 
 from fmjax.cli.terminal import print_lines, print_table
 from fmjax.report import verdict
+from fmjax.report.retuning import HONEST_LIMITS, band_warning
 
+_SIDES = ("before", "after")
 _ROWS = (
     ("Protected abroad", "protected"),
     ("  people with a service", "residents_protected"),
@@ -17,18 +19,24 @@ _ROWS = (
     ("  people who lose a service", "residents_losing"),
     ("  people who lose their last", "residents_losing_all"),
     ("  person-services", "lost_people"),
-    ("Stations changed", "stations_reduced"),
+    ("Stations changed", "stations_changed"),
 )
-_ROWS_IF_ANY = (("  by sector", "antennas"), ("  switched off", "switched_off"))
+_ROWS_IF_ANY = (
+    ("  by sector", "antennas"),
+    ("  retuned", "retunes"),
+    ("  switched off", "switched_off"),
+    ("Harmed abroad", "harmed"),
+)
 
 
 def print_outcome(summary: dict[str, Any], out: str | None) -> None:
     """Print a run's summary, which may be an earlier release's, with what the user should know beside it."""
-    before, after, objective = (summary[key] for key in ("before", "after", "objective"))
+    before, after = ({"stations_changed": summary[key]["stations_reduced"]} | summary[key] for key in _SIDES)
+    objective, warnings = summary["objective"], [*verdict.alarms(summary), band_warning(summary.get("retuning"))]
     shown = [*(row for row in _ROWS if row[1] in after), *(row for row in _ROWS_IF_ANY if after.get(row[1]))]
     rows = [_row(label, round(before[key]), round(after[key])) for label, key in shown]
     rows.append(_row(f"Objective ({objective['name']})", objective["before"], objective["after"]))
-    if opening := [*verdict.guarantee(summary), *(f"Warning: {alarm}" for alarm in verdict.alarms(summary))]:
+    if opening := [*verdict.guarantee(summary), *(f"Warning: {warning}" for warning in warnings if warning)]:
         print_lines("", *opening)
     print()
     print_table(("", "Today", "Plan", "Change"), rows)
@@ -37,7 +45,7 @@ def print_outcome(summary: dict[str, Any], out: str | None) -> None:
 
 def _remarks(summary: dict[str, Any]) -> list[str]:
     solver, after, remarks = summary["solver"], summary["after"], []
-    solved, unchanged = solver["name"] != "none", not after["stations_reduced"]
+    solved, unchanged = solver["name"] != "none", not after.get("stations_changed", after["stations_reduced"])
     if "protected_people" in after:
         remarks.append("Person-services count a person once for each service.")
     if (budget := verdict.limits_of(summary).get("budget")) is not None:
@@ -53,6 +61,8 @@ def _remarks(summary: dict[str, Any]) -> list[str]:
         remarks.append(f"There is nothing to fix abroad: no allowed change protects another service point{more}.")
     if solved and unchanged:
         remarks.append("No allowed change was found that improves on today's powers, so the plan changes nothing.")
+    if after.get("retunes"):
+        remarks.append(HONEST_LIMITS)
     if "note" in solver:
         remarks.append(solver["note"])
     if "bound" in summary["objective"]:

@@ -1,7 +1,7 @@
 """Whether a plan obeys the limits, and how to ease it until it does."""
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Int64
 
 from fmjax.errors import InputError
 from fmjax.model.guarantee import kept_under
@@ -63,6 +63,16 @@ def on_same_site(scenario: Scenario, station: int) -> Stations:
     return (distance_km <= _SITE_KM) & (np.arange(len(north)) != station)
 
 
+def crowding(scenario: Scenario, station: int, khz: Int64[np.ndarray, " transmitters"]) -> Stations:
+    """The others on a station's site that are too near it at these frequencies."""
+    return on_same_site(scenario, station) & (np.abs(khz - khz[station]) < SITE_SPACING_KHZ)
+
+
+def overstrained(problem: Problem, plan: Plan) -> Bool[np.ndarray, " services"]:
+    """Which of `points_of_test` have a higher usable field than a plan may give them."""
+    return usable_dbuvm(problem, plan) > highest_usable_dbuvm(problem) + 1e-6
+
+
 def on_grid(problem: Problem, plan: Plan) -> Plan:
     """The nearest plan on the step grid, with no deeper cuts and no other antennas than the limits allow."""
     limits = problem.limits
@@ -107,15 +117,14 @@ def _misplaced(problem: Problem, plan: Plan) -> Stations:
     khz = problem.frequencies_khz(plan)
     misplaced = plan.retuned & ~np.isin(khz, problem.limits.channels_khz)
     for station in np.flatnonzero(plan.retuned).tolist():
-        neighbours = on_same_site(problem.scenario, station) & ~plan.off
-        misplaced[station] |= (np.abs(khz[neighbours] - khz[station]) < SITE_SPACING_KHZ).any()
+        misplaced[station] |= (crowding(problem.scenario, station, khz) & ~plan.off).any()
     return misplaced
 
 
 def _worse_off_abroad(problem: Problem, plan: Plan) -> Stations:
     """The foreign services that lose a point, or whose usable field rises too far."""
     worse = np.zeros(problem.transmitter_count, bool)
-    worse[points_of_test(problem).service] = usable_dbuvm(problem, plan) > highest_usable_dbuvm(problem) + 1e-6
+    worse[points_of_test(problem).service] = overstrained(problem, plan)
     worse[problem.point_service[problem.today.protected & ~problem.reception(plan).protected]] = True
     return worse
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float64, Int32, Int64
 
+from fmjax.model.airwaves import Airwaves
 from fmjax.model.channels import Channel, map_on_threads
 from fmjax.model.plan import Plan, PlanLike
 from fmjax.model.problem import Problem
@@ -13,7 +14,7 @@ from fmjax.model.settings import TIE
 
 
 class Effects(NamedTuple):
-    """What a service would lose and win if one station alone went back to full power. An entry per such link."""
+    """What a service would lose and win if one station alone went back to what it is today. An entry per link."""
 
     station: Int64[np.ndarray, " links"]
     service: Int64[np.ndarray, " links"]
@@ -24,21 +25,56 @@ class Effects(NamedTuple):
     won_people: Float64[np.ndarray, " links"]
 
 
-def restoring_effects(problem: Problem, plan: PlanLike) -> Effects:
-    """Restore every station in turn, in one pass over the channels."""
-    restorer = _Restorer(problem, problem.as_plan(plan))
-    parts = [side for sides in map_on_threads(restorer.on_channel, range(len(problem.channels))) for side in sides]
+def restoring_effects(problem: Problem, plan: PlanLike, airwaves: Airwaves | None = None) -> Effects:
+    """Restore every station in turn. A plan with retunes needs its `airwaves`, which are built unless given."""
+    plan = problem.as_plan(plan)
+    parts = _Restorer(problem, plan).everywhere()
+    if not plan.retuned.any():
+        return _joined(parts)
+    airwaves = airwaves or Airwaves(problem, plan)
+    parts += [_moved_back(airwaves, station) for station in np.flatnonzero(plan.retuned).tolist()]
+    harm_today = _Restorer(problem, Plan(np.zeros(problem.transmitter_count))).everywhere()
+    station, service, *values = _joined(parts + harm_today)
+    links, link = np.unique(station * problem.transmitter_count + service, return_inverse=True)
+    return Effects(*np.divmod(links, problem.transmitter_count), *(np.bincount(link, each) for each in values))
+
+
+def people_by_pixel(problem: Problem) -> Float64[np.ndarray, " pixels"]:
+    """Zero where the population is unknown."""
+    pixels = problem.scenario.pixels
+    return pixels["population"].to_numpy(float) if "population" in pixels else np.zeros(len(pixels))
+
+
+def _joined(parts: list[Effects]) -> Effects:
     return Effects(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def _moved_back(airwaves: Airwaves, station: int) -> Effects:
+    """A retuned station leaves one channel as it returns to another, so any service may lose or win, its own too."""
+    planned, setting = airwaves.held, (airwaves.khz[station], airwaves.power[station].copy())
+    airwaves.set(station, airwaves.problem.scenario.frequency_khz[station], 1.0)
+    rows = np.flatnonzero(airwaves.held != planned)
+    airwaves.set(station, *setting)
+    services, link = np.unique(airwaves.owner[rows], return_inverse=True)
+    lost, people = planned[rows], people_by_pixel(airwaves.problem)[airwaves.pixel[rows]]
+    sums = (np.bincount(link, each).astype(float) for each in (0 * lost, lost, ~lost, lost * people, ~lost * people))
+    return Effects(np.full(len(services), station), services, *sums)
+
+
 class _Restorer:
+    """Restores the stations that keep their frequency, in one pass over the channels."""
+
     def __init__(self, problem: Problem, plan: Plan) -> None:
-        pixels = problem.scenario.pixels
-        self.people = pixels["population"].to_numpy(float) if "population" in pixels else np.zeros(len(pixels))
-        self.controllable, self.power = problem.scenario.controllable, plan.power
-        self.problem, self.reception = problem, problem.reception(plan)
-        self.harmed, self.covered = ~problem.today.protected, self.reception.covered
-        self.recovered = self.reception.protected & self.harmed
+        self.people, self.power = people_by_pixel(problem), plan.power
+        self.controllable = problem.scenario.controllable & ~plan.retuned
+        self.problem, self.reception = problem.tuned(plan), problem.reception(plan)
+        self.covered, retunes = self.reception.covered, plan.retuned.any()
+        self.harmed = ~problem.today.protected & ~retunes  # harm is measured on today's frequencies alone
+        # Without retunes, a point that is protected today survives any restoring.
+        self.at_risk = self.reception.protected & (self.harmed | retunes)
+
+    def everywhere(self) -> list[Effects]:
+        return [side for sides in map_on_threads(self.on_channel, range(len(self.problem.channels))) for side in sides]
 
     def on_channel(self, index: int) -> tuple[Effects, Effects]:
         channel, (points, pairs) = self.problem.channels[index], self.problem.channel_rows[index]
@@ -48,7 +84,7 @@ class _Restorer:
     def _abroad(self, channel: Channel, points: slice, power: Float64[np.ndarray, "near #points"]) -> Effects:
         services, firsts = np.unique(channel.point_service, return_index=True)
         harm = np.add.reduceat(channel.point_nuisance * self.harmed[points], firsts, axis=1)
-        at_risk = np.flatnonzero(self.recovered[points])  # a point protected today survives any restoring
+        at_risk = np.flatnonzero(self.at_risk[points])
         interference = self.reception.point_interference[points][at_risk]
         interference = interference + _rise(power, channel.point_nuisance.take(at_risk, axis=1), at_risk)
         lost = interference > channel.point_wanted[at_risk] * TIE

@@ -36,7 +36,7 @@ def find_obstacles(problem: Problem, plan: PlanLike, by_people: bool = False) ->
     """Give each unprotected service point its cause, and the transmitter most to blame for it."""
     plan = problem.as_plan(plan)
     planned, remedies = plan.power, _remedies(problem, plan, by_people)
-    protected, parts = problem.reception(plan).protected, []
+    protected, problem, parts = problem.reception(plan).protected, problem.tuned(plan), []
     for index, (channel, (points, _)) in enumerate(zip(problem.channels, problem.channel_rows, strict=True)):
         left = np.flatnonzero(~protected[points])
         power = _at_points(problem, planned, index, left)
@@ -67,8 +67,9 @@ def _remedies(problem: Problem, plan: Plan, by_people: bool) -> dict[str, Power]
     if limits.keep_share:
         seen = visible_share(problem) >= limits.keep_share
         remedies |= {"guarantee": np.where(seen, deepest, 1), "unseen_station": deepest}
+    locked = ~scenario.controllable if limits.retunes else problem.deepest_db == 0
     return remedies | {
-        "cut_limit": 1.0 * (problem.deepest_db == 0),
+        "cut_limit": 1.0 * locked,
         "locked_station": 1.0 * ~scenario.at_home,
         "foreign_network": np.zeros(problem.transmitter_count),
     }
@@ -77,6 +78,7 @@ def _remedies(problem: Problem, plan: Plan, by_people: bool) -> dict[str, Power]
 def room_left(problem: Problem, plan: Plan, by_people: bool = False) -> Int64[np.ndarray, "transmitters sectors"]:
     """The deepest level at which a station keeps its due, if one of its sectors goes there and all else stays."""
     limits, reception, planned = problem.limits, problem.reception(plan), plan.power
+    kept_now, problem = np.array(kept_under(problem, plan, by_people)[:2]), problem.tuned(plan)
     power, covering = power_factor(limits.levels_db), np.where(reception.covered, reception.pair_server, -1)
     lost = np.zeros((2, problem.transmitter_count, limits.sectors, len(power) + 1))
     for index, (channel, (_, pairs)) in enumerate(zip(problem.channels, problem.channel_rows, strict=True)):
@@ -91,7 +93,7 @@ def room_left(problem: Problem, plan: Plan, by_people: bool = False) -> Int64[np
             sector = problem.link_sectors(limits.sectors)[index].at_pairs[near, pair] if limits.sectors > 1 else 0
             first_lost = np.searchsorted(-power, -least[pair] / (channel.server_wanted[server, pair] * TIE), "right")
             np.add.at(table, (stations[server], sector, first_lost), shares[server, pair])
-    kept = np.array(kept_under(problem, plan, by_people)[:2])[..., None, None] - lost.cumsum(axis=3)[..., :-1]
+    kept = kept_now[..., None, None] - lost.cumsum(axis=3)[..., :-1]
     bearable = kept.min(axis=0) * visible_share(problem)[:, None, None] >= limits.keep_share - ROUNDING
     return limits.within_antenna(np.clip(bearable.sum(axis=2) - 1, 0, problem.deepest_level[:, None]))
 

@@ -38,17 +38,17 @@ def _ladder_chart(runs: pd.DataFrame, looks: pd.DataFrame, figure: str, title: s
     known = looks.dropna(subset=f"{figure}_mean")
     lines = [
         {
-            "x": ladder["stations_reduced_mean"],
+            "x": ladder["stations_changed_mean"],
             "y": ladder[f"{figure}_mean"],
             "mode": "lines",
             "line": {"color": ladder["colour"].iloc[0], "width": 1.5},
             "showlegend": False,
             "hoverinfo": "skip",
         }
-        for _, ladder in known.sort_values("stations_reduced_mean").groupby("series")
+        for _, ladder in known.sort_values("stations_changed_mean").groupby("series")
         if len(ladder) > 1
     ]
-    marks = _marks(runs, known, "stations_reduced", figure, "%{y:,} for %{x:,} stations")
+    marks = _marks(runs, known, "stations_changed", figure, "%{y:,} for %{x:,} stations")
     return _chart(lines + marks, "Stations changed", title, rangemode="tozero")
 
 

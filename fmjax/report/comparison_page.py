@@ -11,8 +11,9 @@ from fmjax.report.pages import render_page, table_data
 
 _MOST_STATIONS, _MOST_OFFER_COLUMNS, _FIRST_OFFERS = 100, 20, 30
 _FIGURES = {
-    "stations_reduced": "Stations changed",
+    "stations_changed": "Stations changed",
     "switched_off": "Of which off",
+    "retunes": "Retuned",
     "change_cost": "Cost",
     "recovered": "Points recovered",
     "residents_gaining": "People who gain",
@@ -29,7 +30,7 @@ _OF_RUNS = {
     "protected": "Protected abroad",
     "covered": "Covered at home",
     "lost": "Lost at home",
-    "stations_reduced": "Stations changed",
+    "stations_changed": "Stations changed",
     "seconds": "Seconds",
     "compile_seconds": "Of which compiling",
     "device": "Device",
@@ -83,7 +84,7 @@ def comparison_page(tables: Mapping[str, pd.DataFrame], differing: Sequence[str]
 def _ends(offers: pd.DataFrame) -> list[int]:
     """Of the offers that recover something, the one that asks least and the one that recovers most."""
     useful = offers[offers["recovered_mean"] > 0].sort_values("recovered_mean", ascending=False, kind="stable")
-    gentlest = useful.sort_values(["stations_reduced_mean", "least_kept_mean"], ascending=[True, False])
+    gentlest = useful.sort_values(["stations_changed_mean", "least_kept_mean"], ascending=[True, False])
     return [*gentlest.index[:1], *useful.index[:1]]
 
 
@@ -121,6 +122,6 @@ def _stations(stations: pd.DataFrame, names: pd.Series) -> dict[str, Any]:
 
 def _spread(offers: pd.DataFrame) -> dict[str, Any]:
     labels = {"name": "Offer", "runs": "Runs"}
-    for key in ("gain", "protected", "covered", "lost", "stations_reduced", "seconds"):
+    for key in ("gain", "protected", "covered", "lost", "stations_changed", "seconds"):
         labels |= {f"{key}_mean": _OF_RUNS[key], f"{key}_std": "±"}
     return table_data(offers[list(labels)], labels, file="comparison_over_seeds.csv")

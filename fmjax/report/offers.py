@@ -11,10 +11,11 @@ def percent_kept(share: pd.Series) -> pd.Series:
 
 def offer_figures(offers: pd.DataFrame) -> list[str]:
     """The figures that say something about these offers, in the order in which a negotiator asks for them."""
-    cost, changed = offers["change_cost_mean"], offers["stations_reduced_mean"]
+    cost, changed = offers["change_cost_mean"], offers["stations_changed_mean"]
     shown = {
-        "stations_reduced": True,
+        "stations_changed": True,
         "switched_off": offers["switched_off_mean"].any(),
+        "retunes": offers["retunes_mean"].any(),
         "change_cost": (cost.notna() & (cost != changed)).any(),
         "recovered": True,
         "residents_gaining": offers["residents_gaining_mean"].notna().any(),
@@ -39,6 +40,10 @@ def asked_of(changes: pd.DataFrame) -> str:
         cut = f"{_span(on_air['reduction_db'].min(), on_air['deepest_db'].max())} dB"
         # In one offer, a range says as much.
         cut += " by sector" if len(changes) > 1 and (on_air["deepest_db"] > on_air["reduction_db"]).any() else ""
+        if (new_mhz := on_air["new_frequency_mhz"]).notna().any():
+            move = f"to {' or '.join(f'{mhz:g}' for mhz in sorted(new_mhz.dropna().unique()))} MHz"
+            joint = " and " if new_mhz.notna().all() else " or "
+            cut = f"{move}{joint}{cut}" if on_air["deepest_db"].any() else move
         kept = np.floor(percent_kept(on_air["kept"]))
         asks.append(f"{cut}, keeps {_span(kept.min(), kept.max())}%" if kept.notna().all() else cut)
     return ", or ".join([*asks, "off the air"] if len(on_air) < len(changes) else asks)

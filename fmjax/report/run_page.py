@@ -11,7 +11,9 @@ from fmjax.report.causes import causes_in_force
 from fmjax.report.geometry import spacing_km
 from fmjax.report.maps import map_data
 from fmjax.report.pages import render_page
+from fmjax.report.retuning import HONEST_LIMITS, band_warning
 from fmjax.report.run_tables import Tables, most_needed_first, page_tables
+from fmjax.report.words import counted
 
 _RULE_GROUPS = ("limits", "protection", "objective", "home")
 
@@ -19,7 +21,7 @@ _RULE_GROUPS = ("limits", "protection", "objective", "home")
 def render_report(summary: Mapping[str, Any], tables: Tables) -> str:
     """The whole page. `tables` holds those of a `Result`, by name."""
     transmitters, pixels, limits = tables["transmitters"], tables["pixels"], verdict.limits_of(summary)
-    cut = transmitters.query("changed and not off")
+    cut = transmitters.query("deepest_cut_db > 0")
     settings = pd.json_normalize(summary["settings"]).to_dict("records")[0]
     by_people = verdict.counts_people(summary)
     causes = causes_in_force(limits, tables["remaining"])
@@ -48,7 +50,9 @@ def render_report(summary: Mapping[str, Any], tables: Tables) -> str:
         alarms=verdict.alarms(summary),
         bounds_sentence=verdict.bounds_sentence(summary),
         most_protected=verdict.most_protected(summary),
-        counted=verdict.counted,
+        counted=counted,
+        band_warning=band_warning(summary.get("retuning")),
+        honest_limits=HONEST_LIMITS,
         countries=tables["countries"].query("pixels > 0").sort_values("side", kind="stable").to_dict("records"),
         cuts={
             "median_db": cut["deepest_cut_db"].median(),

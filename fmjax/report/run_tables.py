@@ -26,15 +26,17 @@ def most_needed_first(tables: Tables) -> pd.DataFrame:
 def page_tables(summary: Mapping[str, Any], tables: Tables, causes: Mapping[str, str]) -> dict[str, Any]:
     """Each table under the id of its element. `causes` has the headings of the columns of `remaining` to show."""
     stations = most_needed_first(tables)
-    changes = stations[["id", "off", "sectors_db", "reduction_db", "deepest_cut_db", "changed"]].itertuples()
+    changes = stations[["id", "off", "sectors_db", "reduction_db", "deepest_cut_db", "new_frequency_mhz"]].itertuples()
     change = {station.id: _change_text(station) for station in changes}
     stations, services, why = (
         table.assign(change=[change.get(station, "") for station in table["id"].tolist()])
         for table in (stations, tables["services"], tables["why"])
     )
     shares = stations[[key.removesuffix("_percent") for key in _KEPT]]
-    stations[list(_KEPT)] = np.floor(1000 * shares.to_numpy() + 1e-6) / 10  # down, as `verdict.share_text` does
+    stations[list(_KEPT)] = np.floor(1000 * shares.to_numpy() + 1e-6) / 10  # down, as `share_text` does
     abroad, at_home = (services.query(f"side == '{side}'") for side in ("foreign", "home"))
+    harmed = {"lost": "Harmed"} if summary["after"]["harmed"] else {}
+    won_abroad = {"foreign_won": "Points won"} if why["foreign_won"].any() else {}
     loss = "lost_people" if "lost_people" in at_home else "lost"
     found = {
         "stations-table": _table(
@@ -54,7 +56,8 @@ def page_tables(summary: Mapping[str, Any], tables: Tables, causes: Mapping[str,
             _most_first(why[why["change"] != ""], "foreign_lost", "home_lost"),
             {
                 "": _NAMES | _CUT,
-                "If unchanged, abroad": {"foreign_lost": "Points lost", "foreign_lost_people": "Person-services"},
+                "If unchanged, abroad": {"foreign_lost": "Points lost", "foreign_lost_people": "Person-services"}
+                | won_abroad,
                 "If unchanged, at home": {
                     "home_lost": "Pairs lost",
                     "home_lost_people": "Person-services lost",
@@ -70,8 +73,8 @@ def page_tables(summary: Mapping[str, Any], tables: Tables, causes: Mapping[str,
             _most_first(abroad, "won"),
             {
                 "": _NAMES | {"country": "Country", "pixels": "Service points"},
-                "Points protected": _before_and_after("", won="Recovered"),
-                "People protected": _before_and_after("_people", won="Recovered"),
+                "Points protected": _before_and_after("", won="Recovered", **harmed),
+                "People protected": _before_and_after("_people", won="Recovered", **harmed),
             },
             file="services.csv",
             empty="No foreign transmitter serves a pixel of its own country.",
@@ -152,6 +155,9 @@ def _most_first(table: pd.DataFrame, *keys: str) -> pd.DataFrame:
 def _change_text(station: Any) -> str:
     if station.off:
         return "switched off"
+    parts = [] if np.isnan(station.new_frequency_mhz) else [f"to {station.new_frequency_mhz:g} MHz"]
     if station.sectors_db:
-        return f"{station.reduction_db:g} to {station.deepest_cut_db:g} dB by sector"
-    return f"{station.reduction_db:g} dB" if station.changed else ""
+        parts.append(f"{station.reduction_db:g} to {station.deepest_cut_db:g} dB by sector")
+    elif station.reduction_db:
+        parts.append(f"{station.reduction_db:g} dB")
+    return ", ".join(parts)

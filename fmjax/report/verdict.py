@@ -3,10 +3,11 @@
 A summary that an earlier release wrote lacks the newer keys, and then their sentences are left out.
 """
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
+from fmjax.report.retuning import broken_rules
+from fmjax.report.words import counted, share_text
 from fmjax.tables.origin import listed
 
 Summary = Mapping[str, Any]
@@ -18,7 +19,9 @@ _BREACHES = {
     "sector_depth_db": "their patterns are deeper",
     "sector_step_db": "their patterns have larger steps",
     "switch_off": "they are switched off",
+    "retunes": "the plan gives them all new frequencies",
 }
+_TOLD_RULE_BY_RULE = ("channels_mhz", "usable_rise_db")
 
 
 def guarantee(summary: Summary) -> list[str]:
@@ -43,10 +46,13 @@ def alarms(summary: Summary) -> list[str]:
     """The limits that the plan breaks, and the harm that it does for want of a guarantee."""
     after, limits, found = summary["after"], limits_of(summary), []
     for key, ids in summary.get("breaches", {}).items():
+        if key in _TOLD_RULE_BY_RULE:
+            continue
         value = limits.get(key)
         setting = f"limits.{key}={f'{value:g}' if isinstance(value, float) else str(value).lower()}"
         reason = f", since {_BREACHES[key]}" if key in _BREACHES else ""
         found.append(f"{setting} is broken by {counted(len(ids), 'station')}{reason}: {listed(ids)}.")
+    found += broken_rules(summary)
     if not limits.get("keep_share") and summary.get("worst_off"):
         heard, unseen = counted(summary["before"]["stations_heard"], "station"), counted(after["cut_unseen"], "station")
         why = ": their service areas lie outside the study, so those cuts only look free" if after["cut_unseen"] else ""
@@ -60,7 +66,7 @@ def alarms(summary: Summary) -> list[str]:
 def most_protected(summary: Summary) -> int:
     """A count of service points that neither this plan nor any allowed one exceeds."""
     may_be_off = limits_of(summary).get("switch_off") or summary["after"].get("switched_off")
-    return summary["bounds"]["protected_all_off" if may_be_off else "protected_reachable"]
+    return summary["bounds"]["protected_all_off" if may_be_off or _may_retune(summary) else "protected_reachable"]
 
 
 def bounds_sentence(summary: Summary) -> str:
@@ -68,8 +74,13 @@ def bounds_sentence(summary: Summary) -> str:
     bounds, limits = summary["bounds"], limits_of(summary)
     in_force = {"the guarantee": limits.get("keep_share"), "the budget": limits.get("budget") is not None}
     ignored = " and ".join(name for name, is_set in in_force.items() if is_set)
+    opening = f"Of {bounds['service_points']:,} service points abroad,"
+    if limits.get("max_reduction_db") == 0:
+        return f"{opening} switching off every controllable station would protect {bounds['protected_all_off']:,}." + (
+            f" That ignores {ignored}." if ignored else ""
+        )
     return (
-        f"Of {bounds['service_points']:,} service points abroad, the deepest cut at every controllable station would "
+        f"{opening} the deepest cut at every controllable station{' with no retune' * _may_retune(summary)} would "
         f"protect {bounds['protected_reachable']:,}, and switching them all off {bounds['protected_all_off']:,}."
         + (f" Both figures ignore {ignored}." if ignored else "")
     )
@@ -87,14 +98,8 @@ def counts_people(summary: Summary) -> bool:
     return isinstance(objective, Mapping) and objective.get("count") == "people"
 
 
-def counted(count: int, noun: str) -> str:
-    """A number with its noun."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def share_text(share: float) -> str:
-    """Rounded down, so that a station just short of its guarantee never seems to meet it."""
-    return f"{math.floor(1000 * share + 1e-6) / 10:g}%"
+def _may_retune(summary: Summary) -> bool:
+    return bool(limits_of(summary).get("retunes") or summary["after"].get("retunes"))
 
 
 def _worst_off(station: Mapping[str, Any] | None) -> str:
@@ -102,10 +107,13 @@ def _worst_off(station: Mapping[str, Any] | None) -> str:
         return "No station on the air loses anything."
     about = ", ".join(filter(None, (station["name"], f"{station['frequency_mhz']:g} MHz")))
     opening = f"Worst off is {station['id']} ({about}), which"
-    if not station["visible_share"]:
+    changed = station.get("changed", True)
+    if changed and not station["visible_share"]:
         return f"{opening} counts as keeping nothing, since the study sees none of its service area."
     shares = {"service area": station["kept_area"], "audience": station["kept_audience"]}
     kept = " and ".join(f"{share_text(share)} of its {name}" for name, share in shares.items() if share is not None)
+    if not changed:
+        return f"{opening} is not changed itself, and keeps {kept}."
     if station["visible_share"] == 1 or not station["kept"]:
         return f"{opening} keeps {kept}."
     seen = f"The study sees {share_text(station['visible_share'])} of its area, and the rest counts as lost."

@@ -45,5 +45,5 @@ def worst_off(transmitters: pd.DataFrame) -> dict[str, Any] | None:
         return None
     losses = [key for key in ("lost_people", "lost") if key in losers]
     worst = losers.sort_values(["kept", *losses], ascending=[True, *(False for _ in losses)]).iloc[0]
-    keys = "id", "name", "frequency_mhz", "kept", "kept_area", "kept_audience", "visible_share"
+    keys = "id", "name", "frequency_mhz", "kept", "kept_area", "kept_audience", "visible_share", "changed"
     return {key: None if pd.isna(worst[key]) else worst[key] for key in keys}

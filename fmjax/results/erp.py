@@ -35,7 +35,9 @@ def erp_table(scenario: Scenario, plan: Plan) -> pd.DataFrame:
         quantity=np.where(np.isnan(erp_dbw[:, 0]), "attenuation_db", "erp_dbw"),
         pattern=pattern_state[station].astype(str),
     )
-    return table.join(pd.DataFrame(values, columns=[f"az_{azimuth:03}" for azimuth in AZIMUTHS_DEG]))
+    table = table.join(pd.DataFrame(values, columns=[f"az_{azimuth:03}" for azimuth in AZIMUTHS_DEG]))
+    new_mhz = np.nan if plan.new_frequency_mhz is None else np.where(is_today, np.nan, plan.new_frequency_mhz[station])
+    return table.assign(new_frequency_mhz=new_mhz)
 
 
 def erp_after_dbw(scenario: Scenario, plan: Plan) -> Float64[np.ndarray, " transmitters"]:

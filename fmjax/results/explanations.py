@@ -15,7 +15,7 @@ _LAST_COLUMNS = ["budget", "guarantee", "unseen_station"]  # so that the others 
 
 def harms_table(scenario: Scenario, effects: Effects) -> pd.DataFrame:
     """The services that each station harms most: first those that its cut serves, abroad and then at home."""
-    links = pd.DataFrame(effects._asdict()).query("lost > 0 or harm > 0")
+    links = pd.DataFrame(effects._asdict()).query("(lost > 0 or harm > 0) and station != service")
     links = links.assign(at_home=scenario.at_home[links["service"]], spared=links["lost"] == 0)
     links = links.sort_values(["station", "spared", "at_home", "lost", "harm"], ascending=[True] * 3 + [False] * 2)
     links = links.groupby(["station", "at_home"]).head(_LISTED_ON_EACH_SIDE)
@@ -45,19 +45,21 @@ def _links_table(scenario: Scenario, links: pd.DataFrame) -> pd.DataFrame:
 
 
 def why_table(scenario: Scenario, changes: pd.DataFrame, effects: Effects, harms: pd.DataFrame) -> pd.DataFrame:
-    """A row for each controllable transmitter: what would change if it alone went back to full power."""
+    """A row for each controllable transmitter: what would change if it alone went back to what it is today."""
     table = scenario.transmitters[["id", "name", "frequency_mhz"]].assign(reduction_db=changes["reduction_db"])
-    at_home = scenario.at_home[effects.service]
+    at_home, last = scenario.at_home[effects.service], {}
     for suffix, lost, won in (("", effects.lost, effects.won), ("_people", effects.lost_people, effects.won_people)):
-        for name, values in {"foreign_lost": lost * ~at_home, "home_lost": lost * at_home, "home_won": won}.items():
+        sides = lost * ~at_home, lost * at_home, won * at_home, won * ~at_home
+        for name, values in zip(("foreign_lost", "home_lost", "home_won", "foreign_won"), sides, strict=True):
             sums = np.bincount(effects.station, values, len(table))
             table[name + suffix] = sums.round(6) if suffix else sums.astype(np.int64)
+        last[f"foreign_won{suffix}"] = table.pop(f"foreign_won{suffix}")  # the others stay where scripts expect them
 
     most_harmed: dict[str, list[str]] = {}
     for station, service in harms.groupby("id").head(_NAMED_IN_ONE_CELL)[["id", "service"]].to_numpy(object):
         most_harmed.setdefault(station, []).append(service)
     table["harms_most"] = ["; ".join(most_harmed.get(station, ())) for station in table["id"]]
-    table = table.join(changes[["sectors_db", "off"]])
+    table = table.join(changes[["sectors_db", "off", "new_frequency_mhz"]]).assign(**last)
     return _without_unknown_people(table[scenario.controllable].reset_index(drop=True), scenario)
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Int32, Int64
 
+from fmjax.model.plan import Plan
 from fmjax.model.problem import Problem
-from fmjax.model.reception import Reception
 from fmjax.scenario.scenario import Scenario
 
 # An outcome's position is 1 if served before, plus 2 if served after.
@@ -25,14 +25,27 @@ class Outcomes:
     after: Bool[np.ndarray, " rows"]
 
     @classmethod
-    def of(cls, problem: Problem, reception: Reception) -> "Outcomes":
-        today = problem.today
+    def of(cls, problem: Problem, plan: Plan) -> "Outcomes":
+        """A pair counts for today's server, unless the plan wins it for another.
+
+        Retunes can part the stations of a pair, so that several cover its pixel. Each further one wins its own row.
+        """
+        today, reception = problem.today, problem.reception(plan)
+        server, pixel = reception.pair_server[reception.covered], problem.tuned(plan).pair_pixel[reception.covered]
+        pair = problem.pair_at(problem.scenario.frequency_khz[server], pixel)
+        order = np.lexsort((server != today.pair_server[pair], pair))
+        is_first = np.diff(pair[order], prepend=-1) > 0
+        first, further = order[is_first], order[~is_first]
+        service, covered = today.pair_server.copy(), np.zeros(len(today.covered), bool)
+        service[pair[first]], covered[pair] = server[first], True
         return cls(
             problem.scenario,
-            service=np.concatenate([problem.point_service, pair_service(today, reception)]),
-            pixel=np.concatenate([problem.point_pixel, problem.pair_pixel]),
-            before=np.concatenate([today.protected, today.covered]),
-            after=np.concatenate([reception.protected, reception.covered]),
+            np.concatenate(
+                [problem.point_service, np.where(today.covered, today.pair_server, service), server[further]]
+            ),
+            pixel=np.concatenate([problem.point_pixel, problem.pair_pixel, pixel[further]]),
+            before=np.concatenate([today.protected, today.covered, np.zeros(len(further), bool)]),
+            after=np.concatenate([reception.protected, covered, np.ones(len(further), bool)]),
         )
 
     def by_service(self) -> pd.DataFrame:
@@ -104,8 +117,3 @@ class Outcomes:
                 f"lost{suffix}": lost,
             }
         return {name: np.round(values, 6) for name, values in sums.items()}
-
-
-def pair_service(today: Reception, planned: Reception) -> Int64[np.ndarray, " pairs"]:
-    """The transmitter that each home pair counts for: today's server, unless the plan wins the pair for another."""
-    return np.where(planned.covered & ~today.covered, planned.pair_server, today.pair_server)

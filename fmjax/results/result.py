@@ -14,6 +14,7 @@ import pandas as pd
 from jaxtyping import Float64
 
 from fmjax.clustering import DEFAULT_TOP_K, Ranking, rank_interferers
+from fmjax.model.airwaves import Airwaves
 from fmjax.model.compliance import breaches
 from fmjax.model.explain import Effects, restoring_effects
 from fmjax.model.figures import bounds, figures, links_per_offset
@@ -28,6 +29,7 @@ from fmjax.results.files import write_files
 from fmjax.results.outcomes import Outcomes
 from fmjax.results.ranking_files import clusters_table, ranking_table
 from fmjax.results.ratios import ratios_source
+from fmjax.results.retuning import retuning_summary
 from fmjax.results.settings import describe
 from fmjax.scenario.fingerprint import fingerprint
 from fmjax.solvers.base import Milestone, Solution
@@ -52,6 +54,8 @@ class Result:
 
     def __post_init__(self) -> None:
         hold_plan(self, "reduction_db", "remedies")
+        if self.remedies.new_frequency_mhz is not None:  # a move to today's frequency is none
+            vars(self)["remedies"] = self.problem.as_plan(self.remedies)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -93,6 +97,8 @@ class Result:
             "worst_off": worst_off(self.transmitters),
             "ratios_source": ratios_source(problem.protection),
         }
+        if self.remedies.retuned.any():
+            summary["retuning"] = retuning_summary(problem, self.remedies, self._services)
         return json.loads(json.dumps(summary, default=_plain))
 
     @cached_property
@@ -106,7 +112,7 @@ class Result:
     @cached_property
     def services(self) -> pd.DataFrame:
         """A row for each transmitter that has service points or home pairs, before and after."""
-        table = self._services.join(self._changes[["sectors_db", "off"]])
+        table = self._services.join(self._changes[["sectors_db", "off", "new_frequency_mhz"]])
         return table[table["pixels"] > 0].reset_index(drop=True)
 
     @cached_property
@@ -139,7 +145,7 @@ class Result:
 
     @cached_property
     def why(self) -> pd.DataFrame:
-        """A row for each controllable transmitter: what would change if it alone went back to full power."""
+        """A row for each controllable transmitter: what would change if it alone went back to what it is today."""
         return why_table(self.problem.scenario, self._changes, self._effects, self.harms)
 
     @cached_property
@@ -191,7 +197,11 @@ class Result:
 
     @cached_property
     def _effects(self) -> Effects:
-        return restoring_effects(self.problem, self.remedies)
+        return restoring_effects(self.problem, self.remedies, self._airwaves)
+
+    @cached_property
+    def _airwaves(self) -> Airwaves | None:
+        return Airwaves(self.problem, self.remedies) if self.remedies.retuned.any() else None
 
     @cached_property
     def _changes(self) -> pd.DataFrame:
@@ -205,7 +215,7 @@ class Result:
 
     @cached_property
     def _outcomes(self) -> Outcomes:
-        return Outcomes.of(self.problem, self.problem.reception(self.remedies))
+        return Outcomes.of(self.problem, self.remedies)
 
     @cached_property
     def _ranking(self) -> Ranking:

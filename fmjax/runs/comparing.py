@@ -89,7 +89,8 @@ def _read_run(folder: Path) -> FinishedRun | None:
         history = pd.DataFrame({"seconds": [], "objective": []})
     plan, services = (_stations_in(folder, name) for name in ("plan.csv", "services.csv"))
     try:
-        plan = plan if _changes_as_many(plan, summary["after"]["stations_reduced"]) else None
+        changed = summary["after"].get("stations_changed", summary["after"]["stations_reduced"])
+        plan = plan if _changes_as_many(plan, changed) else None
         return FinishedRun.of(str(folder), summary, history, plan, services) if summary["format"] == 1 else None
     except (KeyError, TypeError, AttributeError, ValueError):
         return None
@@ -102,7 +103,8 @@ def _stations_in(folder: Path, name: str) -> pd.DataFrame | None:
     try:
         cells = pd.read_csv(folder / name, dtype=str, keep_default_na=False).fillna("")
         table = cells.filter(["id", "name", "sectors_db"]).map(unescape_formula)
-        table = table.join(cells.filter(["frequency_mhz", "reduction_db", "kept"]).astype(float))
+        numbers = cells.filter(["frequency_mhz", "reduction_db", "kept", "new_frequency_mhz"])
+        table = table.join(numbers.replace("", "nan").astype(float))
     except (OSError, ValueError):
         return None
     return table.join(cells.filter(["off"]) == "true") if {"id", "frequency_mhz"} <= set(table) else None

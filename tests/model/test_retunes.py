@@ -12,18 +12,11 @@ from fmjax.model.compliance import breaches, eased
 from fmjax.model.figures import figures
 from fmjax.model.guarantee import kept_under
 from fmjax.model.usable import highest_usable_dbuvm, multiply, usable_dbuvm
-from tests.borders import located_problem, random_remedies, scenario_from
+from tests.borders import located_problem, random_retunes, scenario_from
 
 NO = np.nan
 LIMITS = Limits(20, 2, keep_share=0.4, sectors=4, switch_off=True, retunes=3, channels_mhz=(99.7, 101.2, 0.1))
 SEEDS = st.integers(0, 10_000)
-
-
-def random_retunes(problem, seed):
-    random, cuts = np.random.default_rng(seed), random_remedies(problem, seed)
-    moves = problem.scenario.controllable & (random.random(problem.transmitter_count) < 0.5)
-    new_mhz = np.where(moves, random.choice(problem.limits.channels_khz, len(moves)) / 1000, NO)
-    return problem.as_plan(Plan(cuts.reduction_db, cuts.sectors_db, cuts.off, new_mhz))
 
 
 def test_simplified_multiplication_gives_the_worked_figure():

@@ -9,7 +9,7 @@ import fmjax
 from fmjax import Limits, Plan, load_protection
 from fmjax.cli.outcome import print_outcome
 from fmjax.model.compliance import eased
-from fmjax.report.verdict import share_text
+from fmjax.report.words import share_text
 from fmjax.results.ratios import ratios_source
 from fmjax.runs.run import Run
 from tests.borders import scenario_from
@@ -78,6 +78,7 @@ def test_a_buy_out_is_not_said_to_have_nothing_to_fix(said):
     plan = Plan(np.zeros(4), off=[False, False, True, False])
     terminal, page = said(fmjax.evaluate(BORDER, plan, limits=Limits(max_reduction_db=0, switch_off=True)))
     assert "No station on the air loses anything. The plan switches off 1 station" in terminal
+    assert "switching off every controllable station would protect 1." in terminal and "deepest cut" not in terminal
     assert "nothing to fix" not in terminal and "limits=careful" not in terminal
     assert "recovers 1 service point from interference, 100% of what switching off" in page
 
@@ -128,3 +129,29 @@ def test_the_command_names_the_replicas_and_is_still_the_same_run(tmp_path):
     assert searches == [None]
     with pytest.raises(fmjax.InputError, match="replicas was null and is now 4"):
         command_of(4)
+
+
+def test_each_broken_rule_of_retuning_is_told_with_whom_it_concerns(said):
+    stations = {
+        "country": list("HHHF"),
+        "frequency_mhz": [90, 95, 92, 98],
+        "latitude": [45, 45, 44, 46],
+        "longitude": 9,
+    }
+    border = scenario_from(stations, {"country": ["F"]}, [[50], [40], [50], [70]])
+    plan = Plan(np.zeros(4), new_frequency_mhz=[95.25, NO, 98.1, NO])
+    terminal, page = said(fmjax.evaluate(border, plan, limits=Limits(retunes=1)))
+    for text in (terminal, page):
+        for words in (
+            "limits.retunes=1 is broken by 2 stations",
+            "1 station off limits.channels_mhz, 87.6 to 107.9 MHz in steps of 0.1: T0.",
+            "within 400 kHz of another on its site: T0 (beside T1).",
+            "at 1 service point abroad: T3 (1).",
+            "above 54 dBµV/m and by more than limits.usable_rise_db=0.5: T3.",
+            "no station at 87.6-89.9, 90.1-91.9",
+            "no foreign service at 87.6-97.9, 98.1-107.9 MHz. The plan moves 2 stations there",
+            "Aeronautical bands, intermodulation and RDS lists are not modelled",
+        ):
+            assert words in text
+    assert "Stations changed 0 2 +2 retuned 0 2 +2 Harmed abroad 0 1 +1" in terminal
+    assert "gives 2 of them a new frequency" in page and "It harms 1 service point" in page

@@ -58,7 +58,7 @@ def test_a_lock_is_priced_and_not_warned_of(border):
     comparison = read_runs([free, locked])
     assert comparison.warnings == []
     (price,) = comparison.prices.to_dict("records")
-    assert (price["limit"], price["instead"]) == tuple(f"{border.controllable.sum() - n} controllable" for n in (6, 0))
+    assert (price["limit"], price["instead"]) == ("6 locked", "none locked")
     assert price["points"] == free.summary["after"]["protected"] - locked.summary["after"]["protected"] > 0
 
 
@@ -145,7 +145,7 @@ def priced(*offers):
     keys = ("limits.keep_share", "limits.budget", "limits.sectors")
     limits = [dict(zip(keys, offer[:3], strict=True)) for offer in offers]
     points = [offer[3] for offer in offers]
-    unknown = dict.fromkeys(("residents_gaining_mean", "stations_reduced_mean", "lost_mean"), np.nan)
+    unknown = dict.fromkeys(("residents_gaining_mean", "stations_changed_mean", "lost_mean"), np.nan)
     table = pd.DataFrame({"name": range(len(offers)), "recovered_mean": points, "gain_mean": points} | unknown)
     return prices_table(table, limits, [range(len(offers))])[["name", "against", "points"]].to_numpy().tolist()
 

@@ -25,7 +25,10 @@ def deepest_by_trial(problem, plan, by_people):
         levels = limits.levels_of(plan)
         for level in range(1, problem.deepest_level[station] + 1):
             levels[station, sector] = max(level, levels[station, sector])
-            if kept_under(problem, limits.plan_at(levels), by_people).kept[station] < limits.keep_share - 1e-9:
+            if (
+                kept_under(problem, limits.plan_at(levels).tuned_as(plan), by_people).kept[station]
+                < limits.keep_share - 1e-9
+            ):
                 break
             deepest[station, sector] = level
     return limits.within_antenna(deepest)

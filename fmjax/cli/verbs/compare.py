@@ -24,8 +24,9 @@ from fmjax.runs.comparing import publish, read_runs
 PATH_LIST_KEYS = ("runs",)
 _MOST_PRICES, _MOST_STATIONS = 24, 10
 _HEADERS = {
-    "stations_reduced": "Stations",
+    "stations_changed": "Stations",
     "switched_off": "Off",
+    "retunes": "Retuned",
     "change_cost": "Cost",
     "recovered": "Points",
     "residents_gaining": "People",

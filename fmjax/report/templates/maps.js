@@ -71,7 +71,7 @@ function oneService({ pixels, outcomes }, service) {
     view([
       [`Still ${served.toLowerCase()}`, COLOURS.kept, [KEPT]],
       [abroad ? "Recovered" : "Won", COLOURS.won, [WON]],
-      ...(abroad ? [] : [["Lost", COLOURS.lost, [LOST]]]),
+      ...(abroad && !transmitters[service].lost ? [] : [[abroad ? "Harmed" : "Lost", COLOURS.lost, [LOST]]]),
       [`Still ${unserved.toLowerCase()}`, COLOURS.unserved, [UNSERVED]],
     ]),
   ];
@@ -100,12 +100,13 @@ const [siteEast, siteNorth] = geometry.sites;
 const located = [...transmitters.keys()].filter((row) => siteEast[row] !== null && siteNorth[row] !== null);
 const cutStations = located.filter((row) => transmitters[row].changed);
 const deepestCut = largest(page.transmitters.deepest_cut_db);
-const depthOf = (row) => (transmitters[row].off ? Number.MAX_VALUE : transmitters[row].deepest_cut_db);
+const markOf = (row) => (transmitters[row].off ? "x-thin" : transmitters[row].new_frequency_mhz ? "diamond" : "circle");
+const depthOf = (row) => ({ "x-thin": 2e3, diamond: 1e3 })[markOf(row)] ?? transmitters[row].deepest_cut_db;
 const ringScale = sitesOf(cutStations).length > 200 ? 8 : 13;
 const markerSize = (cutDb) => 2 + ringScale * Math.sqrt(cutDb / deepestCut);
 const chartText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-// Stations that share a mast share one ring, which stands for the deepest cut among them. A switch-off is a cross.
+// Stations that share a mast share one ring, which stands for the deepest cut among them. A switch-off is a cross, and a retune a diamond.
 function sitesOf(rows) {
   const sites = new Map();
   for (const row of [...rows].sort((one, other) => depthOf(other) - depthOf(one))) {
@@ -136,7 +137,9 @@ function siteTrace(sites, marker) {
 
 // With a service chosen, only the stations near enough in frequency to matter to it.
 function stationsFor(service) {
-  const offsetKhz = (row) => Math.round(1000 * Math.abs(transmitters[row].frequency_mhz - transmitters[service].frequency_mhz));
+  const tunings = ({ frequency_mhz, new_frequency_mhz }) => [frequency_mhz, new_frequency_mhz ?? frequency_mhz];
+  const offsetsMhz = (row) => tunings(transmitters[row]).map((mhz, when) => Math.abs(mhz - tunings(transmitters[service])[when]));
+  const offsetKhz = (row) => Math.round(1000 * Math.min(...offsetsMhz(row)));
   if (!showStations.checked) return [];
   return service === null ? cutStations : cutStations.filter((row) => offsetKhz(row) <= page.maxOffsetKhz);
 }
@@ -150,9 +153,10 @@ function drawKey(key, { title, classes }, sites, service) {
   key.replaceChildren(...(title ? [line(element("b", {}, title))] : []), line(...shown.map(swatch)));
   if (located.includes(service)) key.lastChild.append(entry("★", " Its transmitter"));
   const samples = new Set([deepestCut / 10, deepestCut / 2].map(Math.ceil).filter((cutDb) => cutDb < deepestCut));
-  const isOff = ([row]) => transmitters[row].off;
-  if (sites.some(isOff)) key.lastChild.append(entry("✕", " Switched off"));
-  if (!sites.every(isOff)) key.append(line(element("b", {}, "Deepest cut at site"), ...[...samples, deepestCut].map(ring)));
+  const marks = new Set(sites.map(([row]) => markOf(row)));
+  if (marks.has("x-thin")) key.lastChild.append(entry("✕", " Switched off"));
+  if (marks.has("diamond")) key.lastChild.append(entry("◇", " Retuned"));
+  if (marks.has("circle")) key.append(line(element("b", {}, "Deepest cut at site"), ...[...samples, deepestCut].map(ring)));
 }
 
 function frameAround(easts, norths) {
@@ -211,8 +215,8 @@ function drawMaps(data) {
   onlyLosses.disabled = service !== null;
   panels.forEach((panel, at) => {
     const sites = at === 1 || (at === 2 && service !== null) ? sitesOf(stationsFor(service)) : [];
-    const size = sites.map(([row]) => (transmitters[row].off ? 8 : markerSize(depthOf(row))));
-    const symbol = sites.map(([row]) => (transmitters[row].off ? "x-thin" : "circle"));
+    const size = sites.map(([row]) => (markOf(row) === "circle" ? markerSize(depthOf(row)) : 8));
+    const symbol = sites.map(([row]) => markOf(row));
     panel.traces = [
       pixelTrace(data.cells, views[at]),
       { mode: "lines", x: east, y: north, line: { color: "#000", width: 1.5 }, hoverinfo: "skip" },

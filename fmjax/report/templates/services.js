@@ -22,7 +22,8 @@ function describeForeign(service) {
   const lines = [
     paragraph(
       `Of its ${counted(service.pixels, "service point")}, ${formatNumber(service.served_before)} are protected today and ` +
-        `${formatNumber(service.served_after)} under the plan: ${formatNumber(service.won)} recovered${inPeople(service.won_people)}.`,
+        `${formatNumber(service.served_after)} under the plan: ${formatNumber(service.won)} recovered${inPeople(service.won_people)}` +
+        (service.lost ? `, ${formatNumber(service.lost)} harmed${inPeople(service.lost_people)}.` : "."),
     ),
   ];
   const left = leftovers.get(service.id);
@@ -32,9 +33,10 @@ function describeForeign(service) {
   return [...lines, paragraph(`Left unprotected: ${listed}. The main interferer is `, transmitterLink(left.main_interferer), ".")];
 }
 
-function changeText({ off, reduction_db, sectors_db, deepest_cut_db }) {
+function changeText({ off, reduction_db, sectors_db, deepest_cut_db, new_frequency_mhz }) {
   if (off) return "switched off";
-  return `cut by ${formatNumber(reduction_db)}${sectors_db ? ` to ${formatNumber(deepest_cut_db)} dB by sector` : " dB"}`;
+  const cut = `cut by ${formatNumber(reduction_db)}${sectors_db ? ` to ${formatNumber(deepest_cut_db)} dB by sector` : " dB"}`;
+  return [new_frequency_mhz && `moved to ${new_frequency_mhz} MHz`, deepest_cut_db && cut].filter(Boolean).join(" and ");
 }
 
 function describeChange(station) {
@@ -52,11 +54,12 @@ function describeHome(station) {
   const lines = [paragraph(`${describeChange(station)} ${coverage}`)];
   if (station.changed) {
     const why = reasons.get(station.id);
+    const lost = `${counted(why.foreign_lost, "service point")} abroad and ${counted(why.home_lost, "pair")} at home`;
     lines.push(
       paragraph(
-        `Back at full power it would win ${counted(why.home_won, "pixel")}${inPeople(why.home_won_people)}, while others would lose ` +
-          `${counted(why.foreign_lost, "service point")} abroad and ` +
-          `${counted(why.home_lost, "pair")} at home. `,
+        station.new_frequency_mhz
+          ? `Back as it is today, ${lost} would be lost, and ${formatNumber(why.foreign_won)} and ${formatNumber(why.home_won)} won. `
+          : `Back at full power it would win ${counted(why.home_won, "pixel")}${inPeople(why.home_won_people)}, while others would lose ${lost}. `,
         element("button", { className: "link", type: "button", onclick: () => openSheet(station.id) }, "Open its sheet"),
       ),
     );

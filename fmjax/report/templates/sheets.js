@@ -21,9 +21,10 @@ function arcsOf(cutsDb) {
 
 // A paragraph for each kind of change.
 function whatToChange(station) {
-  const { off, reduction_db, sectors_db, erp_before_dbw, erp_after_dbw, change_cost } = station;
+  const { off, reduction_db, sectors_db, erp_before_dbw, erp_after_dbw, change_cost, frequency_mhz, new_frequency_mhz } = station;
   const lines = [];
   if (off) lines.push(paragraph(element("b", {}, "Switch it off.")));
+  if (new_frequency_mhz) lines.push(paragraph(element("b", {}, `Move it from ${frequency_mhz} to ${new_frequency_mhz} MHz.`)));
   if (reduction_db && !sectors_db) lines.push(paragraph(element("b", {}, `Cut the power by ${dbText(reduction_db)} dB in every direction.`)));
   if (sectors_db) {
     const arcs = arcsOf(cutsOf(station)).filter(([, , cutDb]) => cutDb);
@@ -50,7 +51,7 @@ function whatItKeeps(station) {
       : share("audience", kept_audience, counted(served_before, "pixel") + inPeople(served_before_people)),
   ];
   if (page.byPeople) lines.push(paragraph("Both shares weigh pixels by their population."));
-  if (lost) lines.push(paragraph(`Its frequency is lost in ${counted(lost, "pixel")}${inPeople(lost_people)}.`));
+  if (lost) lines.push(paragraph(`Its ${station.new_frequency_mhz ? "service" : "frequency"} is lost in ${counted(lost, "pixel")}${inPeople(lost_people)}.`));
   if (visible_share < 1 && !off) {
     lines.push(paragraph(`The study sees ${shareText(visible_share)} of its area and counts the rest as lost, which leaves `, element("b", {}, shareText(kept)), "."));
   }
@@ -60,7 +61,7 @@ function whatItKeeps(station) {
 
 function whoGains({ id }) {
   const [services, why] = [gains.get(id) ?? [], reasons.get(id)];
-  const atHome = why.home_lost ? ` Pairs of other home stations that depend on it: ${formatNumber(why.home_lost)}.` : "";
+  const atHome = why.home_lost ? ` Pairs at home that depend on it: ${formatNumber(why.home_lost)}.` : "";
   if (!services.length) return [paragraph(`No service point abroad depends on this change alone.${atHome}`)];
   const named = services.slice(0, GAINS_ON_A_SHEET).map(({ service, lost_if_restored: points, lost_if_restored_people: people }) => {
     const { name, frequency_mhz, country } = stationsById.get(service);

@@ -116,4 +116,6 @@ def _offer(summary: dict[str, Any]) -> dict[str, Any]:
         **{key: after.get(key) for key in ("residents_gaining", "residents_losing", "least_kept")},
         "switched_off": after.get("switched_off", 0),
         "change_cost": after.get("change_cost"),
+        "stations_changed": after.get("stations_changed", after["stations_reduced"]),
+        "retunes": after.get("retunes", 0),
     }

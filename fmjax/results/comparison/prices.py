@@ -14,7 +14,7 @@ _PRICES = {
     "points": "recovered_mean",
     "people": "residents_gaining_mean",
     "gain": "gain_mean",
-    "stations_spared": "stations_reduced_mean",
+    "stations_spared": "stations_changed_mean",
     "pairs_spared": "lost_mean",
 }
 _STRICTER_WHEN_HIGHER = ("limits.keep_share", "limits.step_db")
