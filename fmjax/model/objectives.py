@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Array, Float, Float64
 
 from fmjax.errors import InputError, check_choice, check_range
+from fmjax.jax_rules import usual_jax_rules
 from fmjax.model.matrices import Matrices, build_matrices, relative_population
 from fmjax.model.naming import NAMED_AFTER_THE_CLASS
 from fmjax.model.plan import Plan, PlanLike, power_factor
@@ -39,7 +40,7 @@ class Objective(eqx.Module):
         plan = problem.as_plan(reduction_db)
         if plan.retuned.any():
             raise InputError(f"{type(self).__name__} cannot score a plan with retunes: use objective=coverage.")
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), usual_jax_rules():
             return float(_jitted(self, exact_matrices(problem), jax.tree.map(jnp.asarray, plan.simplest)))
 
     @property
@@ -97,6 +98,7 @@ class CoverageObjective(Objective):
         check_choice("objective.count", self.count, ("pixels", "people"))
 
     @eqx.filter_jit
+    @usual_jax_rules()
     def __call__(self, matrices: Matrices, reduction_db: DevicePlan) -> Float[Array, ""]:
         plan = _on_device(matrices, reduction_db)
         point_wanted, at_points = matrices.at_points(plan.power)
@@ -167,6 +169,7 @@ class PaperObjective(Objective):
         _check_weights(self, ("foreign", "home", "power"), 1e24)
 
     @eqx.filter_jit
+    @usual_jax_rules()
     def __call__(self, matrices: Matrices, reduction_db: DevicePlan) -> Float[Array, ""]:
         plan = _on_device(matrices, reduction_db)
         point_wanted, at_points = matrices.at_points(plan.power)

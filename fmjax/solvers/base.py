@@ -16,6 +16,7 @@ from jaxtyping import Float64, Shaped
 
 from fmjax.clustering import DEFAULT_TOP_K
 from fmjax.errors import InputError, check_range
+from fmjax.jax_rules import usual_jax_rules
 from fmjax.model.compliance import breaches, checked, eased
 from fmjax.model.leeway import Leeway, build_leeway
 from fmjax.model.naming import NAMED_AFTER_THE_CLASS
@@ -55,6 +56,7 @@ class Hooks:
     on_progress: Callable[[str, float], None] = lambda stage, share_done: None
     should_stop: Callable[[], bool] = lambda: False
     store: StateStore | None = None
+    on_note: Callable[[str], None] = lambda note: None
 
 
 @dataclass(eq=False)
@@ -147,6 +149,7 @@ class Solver(eqx.Module):
         """Find a plan on the step grid. Raises `Interrupted` when the hooks ask for a stop."""
 
 
+@usual_jax_rules()
 def run_solver(
     solver: Solver,
     problem: Problem,

@@ -5,6 +5,7 @@ import os
 import numpy as np
 import pandas as pd
 
+from fmjax.jax_rules import usual_jax_rules
 from fmjax.propagation.fields import FieldMaker, Rows
 from fmjax.scenario.threads import map_ahead
 from fmjax.sources.landscape import refuse_among_pixels
@@ -29,6 +30,7 @@ def make_parts(
         seen_km2, unseen_km2 = (float(km2.sum()) for km2 in np.split(sight.home_km2 * served, [count]))
         return fields, Tally(int(at_pixels.sum()), seen_km2, unseen_km2, bool(np.isnan(levels_dbuvm[0, :count]).any()))
 
+    @usual_jax_rules()  # which a thread does not inherit
     def make(rows: Rows) -> int:
         fields, tallies = zip(*map(heard, maker.levels_dbuvm(rows)), strict=True)
         if len(beyond := rows[[tally.leaves_terrain for tally in tallies]]):

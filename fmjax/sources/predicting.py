@@ -11,6 +11,7 @@ import xxhash
 from fmjax.errors import InputError
 from fmjax.geo.geography import Borders
 from fmjax.geo.pixels import Grid
+from fmjax.jax_rules import usual_jax_rules
 from fmjax.propagation.itm import LongleyRice
 from fmjax.propagation.p1812.settings import P1812
 from fmjax.propagation.polarised import crossed
@@ -39,6 +40,7 @@ _FILE_KEYS = ("pixels", "borders", "population")
 _FIELDS_PER_BATCH = 1_000_000
 
 
+@usual_jax_rules()
 def write_prediction(
     prediction: Prediction, folder: str | Path, overwrite: bool = False, on_progress: OnProgress = unwatched
 ) -> tuple[str, ...]:
