@@ -8,11 +8,13 @@ import psutil
 from fmjax.errors import InputError
 
 SHRINK_IT = "Use a smaller area, larger pixels or fewer transmitters"
-# The limit, the use and the statistics of a container's memory, under cgroups 2 and 1.
-_CGROUP_FILES = (
-    ("memory.max", "memory.current", "memory.stat"),
-    ("memory/memory.limit_in_bytes", "memory/memory.usage_in_bytes", "memory/memory.stat"),
-)
+_OWN_CGROUPS, _CGROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+# The files of a cgroup's limit and use, and what its statistics put before a sum over its children, by controller:
+# none under cgroups 2, and `memory` under cgroups 1.
+_CGROUP_NAMES = {
+    "": ("memory.max", "memory.current", ""),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+}
 
 
 def check_memory(needed_bytes: float, what: str, remedy: str = SHRINK_IT) -> None:
@@ -25,15 +27,26 @@ def check_memory(needed_bytes: float, what: str, remedy: str = SHRINK_IT) -> Non
 
 
 def free_memory_bytes() -> int:
-    """What the machine has free, or less where a container's limit is nearer."""
+    """What the machine has free, or less where the limit of a container or a Slurm job is nearer."""
     free = psutil.virtual_memory().available
-    for names in _CGROUP_FILES:
-        with suppress(OSError, ValueError):
-            limit, used, statistics = (Path("/sys/fs/cgroup", name).read_text() for name in names)
-            counts = dict(line.split() for line in statistics.splitlines())
-            file_cache = int(counts.get("active_file", 0)) + int(counts.get("inactive_file", 0))
-            free = min(free, int(limit) - int(used) + file_cache)
+    for controller, (limit_file, use_file, summed) in _CGROUP_NAMES.items():
+        for group in _cgroups(controller):
+            with suppress(OSError, ValueError):
+                limit, used = (int((group / name).read_text()) for name in (limit_file, use_file))
+                counts = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+                file_cache = sum(int(counts.get(f"{summed}{age}_file", 0)) for age in ("active", "inactive"))
+                free = min(free, max(limit - used + file_cache, 0))
     return free
+
+
+def _cgroups(controller: str) -> list[Path]:
+    """This process's cgroup and those above it. Slurm sets its limit some levels up, and a container at the root."""
+    own = Path()
+    with suppress(OSError, ValueError):
+        for _, controllers, path in (line.split(":", 2) for line in _OWN_CGROUPS.read_text().splitlines()):
+            if controller in controllers.split(","):
+                own = Path(path.lstrip("/"))
+    return [_CGROUP_ROOT / controller / group for group in (own, *own.parents)]
 
 
 def show_bytes(size_bytes: float) -> str:

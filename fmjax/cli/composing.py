@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
+from datetime import datetime
 from pathlib import Path
 from typing import Any, cast
 
@@ -57,6 +58,9 @@ class Composer:
                 f"--config-name {self.config_name} is no config of `fmjax {self.verb}`: "
                 f"begin it with `defaults: [{self.verb}, _self_]`."
             )
+        for key in ("launcher", "sweeper") if with_hydra else ():
+            if not isinstance(config.hydra[key], DictConfig):
+                raise InputError(f"hydra.{key} is a group: choose one with hydra/{key}=, or set hydra.{key}.KEY=VALUE.")
         return config
 
     def values(self, overrides: list[str], complete: bool = True) -> dict[str, Any]:
@@ -178,11 +182,21 @@ def composing(verb: str, config_dir: str | None = None, config_name: str | None 
         raise InputError(f"--config-name {name} is hidden by fmjax's own {name}.yaml: rename yours.")
     store_verb(verb)
     with hydra.initialize_config_dir(str(CONF_DIR), job_name=f"fmjax-{verb}", version_base="1.3"):
+        # Hydra's reads the clock anew for each job, which would scatter a sweep whose `out` holds the time.
+        OmegaConf.register_new_resolver("now", datetime.now().strftime, replace=True)
         if config_dir:  # hydra.searchpath would do for presets, but a primary config is not looked for there
             loader: Any = GlobalHydra.instance().config_loader()
             loader.get_search_path().prepend("command-line", f"file://{config_dir}", SearchPathQuery("schema"))
             loader.repository.initialize_sources(loader.get_search_path())
-        yield Composer(verb, config_dir, name or None)
+        try:
+            yield Composer(verb, config_dir, name or None)
+        except OmegaConfBaseException as error:  # Hydra's own settings are resolved only as they are used
+            raise InputError(f"{error.full_key}: {_first_line(error)}. Mend that key, or leave it out.") from None
+
+
+def with_time_filled(override: str) -> str:
+    """An override that means the same later: each `${now:...}` is replaced by the time of this command."""
+    return re.sub(r"\$\{now:[\w%.:/ -]+\}", lambda now: str(OmegaConf.create([now[0]])[0]), override)
 
 
 def _expanded(value: Any) -> Any:

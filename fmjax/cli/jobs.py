@@ -1,7 +1,6 @@
 """One job: its folder, the command that repeats it, and the call of its verb."""
 
 import secrets
-import shlex
 import time
 from collections.abc import Iterable
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from fmjax.cli.schemas import instantiate
 from fmjax.cli.verbs import Job, load_verb
 from fmjax.runs.durable import local_folder
+from fmjax.shell import join_command
 
 
 def check_settings(verb: str, values: dict[str, Any]) -> Any:
@@ -34,6 +34,8 @@ def key_of(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
 
 
-def command_line(verb: str, flags: Iterable[str], overrides: Iterable[str], out: str) -> str:
-    """The command as it would be typed again, into the same folder."""
-    return shlex.join(["fmjax", verb, *flags, *(each for each in overrides if key_of(each) != "out"), f"out={out}"])
+def command_line(verb: str, flags: Iterable[str], overrides: Iterable[str], out: str | None) -> str:
+    """The command as it would be typed again, with `out`, if that is given, in place of its own."""
+    if out is not None:
+        overrides = [*(each for each in overrides if key_of(each) != "out"), f"out={out}"]
+    return join_command(["fmjax", verb, *flags, *overrides])

@@ -1,28 +1,31 @@
 """Hydra's launchers, used only to start jobs that are already composed."""
 
-import logging
 import os
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-import psutil
 from hydra._internal.callbacks import Callbacks
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
 from joblib import cpu_count
-from omegaconf import DictConfig, flag_override
+from omegaconf import DictConfig, OmegaConf, flag_override
 
 from fmjax.cli.composing import Composer
 from fmjax.cli.jobs import key_of
+from fmjax.cli.queueing import check_cluster, run_queued
 from fmjax.cli.quoting import quoted
 from fmjax.cli.sweep_job import SweepJob
 from fmjax.errors import InputError
+from fmjax.memory import free_memory_bytes
 
 _BYTES_PER_JOB = 4 * 2**30  # ample for a scenario of the paper's size
 _DAY_MIN = 24 * 60
+_SUBMITIT = "hydra_plugins.hydra_submitit_launcher.submitit_launcher"
+_CLUSTERS = {f"{_SUBMITIT}.LocalLauncher": "local", f"{_SUBMITIT}.SlurmLauncher": "slurm"}
 
 
 def launch_config(composer: Composer, overrides: Sequence[str]) -> DictConfig:
@@ -31,18 +34,28 @@ def launch_config(composer: Composer, overrides: Sequence[str]) -> DictConfig:
     choices = config.hydra.runtime.choices
     if choices["hydra/sweeper"] != "basic":
         raise InputError(f"hydra/sweeper={choices['hydra/sweeper']} is not supported: list the values to try.")
-    at_once = max(1, min(cpu_count(), psutil.virtual_memory().available // _BYTES_PER_JOB))
+    at_once = max(1, min(cpu_count(), free_memory_bytes() // _BYTES_PER_JOB))
     typed, launcher, sweeper = set(map(key_of, overrides)), config.hydra.launcher, config.hydra.sweeper
     with flag_override(config.hydra, "readonly", False):
         if launcher.get("n_jobs") == -1 and "hydra.launcher.n_jobs" not in typed:
             launcher.n_jobs = at_once
         if launcher.get("timeout_min") == 60 and "hydra.launcher.timeout_min" not in typed:
             launcher.timeout_min = _DAY_MIN
-        if choices["hydra/launcher"] == "submitit_local" and sweeper.max_batch_size is None:
+        if _cluster(config) == "local" and sweeper.max_batch_size is None:
             sweeper.max_batch_size = at_once  # it would start every job at the same moment
     if launcher.get("n_jobs") == 0 or (sweeper.max_batch_size is not None and sweeper.max_batch_size < 1):
         raise InputError("hydra.launcher.n_jobs and hydra.sweeper.max_batch_size must be at least 1.")
     return config
+
+
+def check_launcher(config: DictConfig) -> None:
+    """Refuse a launcher that cannot run here."""
+    if cluster := _cluster(config):
+        check_cluster(cluster)
+
+
+def _cluster(config: DictConfig) -> str | None:
+    return _CLUSTERS.get(config.hydra.launcher.get("_target_"))
 
 
 def launch(config: DictConfig, jobs: Sequence[SweepJob], logs: Path) -> None:
@@ -55,11 +68,14 @@ def launch(config: DictConfig, jobs: Sequence[SweepJob], logs: Path) -> None:
         hydra.hydra_logging = {"root": None}
         hydra.job.config_name = None
         hydra.overrides.hydra = [f"hydra.sweep.dir={quoted(hydra.sweep.dir)}", "hydra.sweep.subdir=.", *quiet]
-    logging.getLogger("submitit").setLevel(logging.ERROR)
+    batch = hydra.sweeper.max_batch_size or len(jobs)
+    if cluster := _cluster(config):
+        settings: Any = OmegaConf.to_container(hydra.launcher, resolve=True)
+        del settings["_target_"]
+        return run_queued(cluster, settings, jobs, batch)
     context = HydraContext(GlobalHydra.instance().config_loader(), Callbacks(config))
     task = partial(_run_numbered, tuple(jobs), Path.cwd(), hydra.runtime.choices["hydra/launcher"] != "basic")
     launcher = Plugins.instance().instantiate_launcher(context, task, config)
-    batch = hydra.sweeper.max_batch_size or len(jobs)
     for first in range(0, len(jobs), batch):
         for returned in launcher.launch([[] for _ in jobs[first : first + batch]], initial_job_idx=first):
             returned.return_value  # noqa: B018 - raises what kept a job from even recording its failure

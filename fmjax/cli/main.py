@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import re
 import sys
 from collections.abc import Sequence
 
@@ -60,7 +61,7 @@ def _parse(arguments: list[str]) -> tuple[str, argparse.Namespace]:
     parser.add_argument("overrides", nargs="*", help=argparse.SUPPRESS)
     parser.add_argument("-m", "--multirun", action="store_true", help="sweep over key=a,b,c; job n writes to out/n")
     _add_hydra_flags(parser)
-    rest = arguments[1:]
+    rest = [re.sub(r"^'([^'=]+=.*)'$", r"\1", each) for each in arguments[1:]]  # cmd.exe leaves single quotes on
     # argparse would take a key=value for the word that may follow these flags.
     rest = [
         f"{flag}={_DEFAULT_WORDS[flag]}" if flag in _DEFAULT_WORDS and "=" in following else flag

@@ -58,11 +58,15 @@ def target_schema(settings: type, group: str, target: str) -> type:
 
 def instantiate(settings: type, values: Mapping[str, Any], groups: Choices | None = None, prefix: str = "") -> Any:
     """The dataclass that composed `values` describe. Its own checks refuse impossible settings."""
-    kinds = {field.name: kind for field, kind in _typed_fields(settings)}
-    built = {}
+    typed = _typed_fields(settings)
+    kinds, built = {field.name: kind for field, kind in typed}, {}
+    if missing := [field.name for field, _ in typed if field.name not in values and _default(field) is MISSING]:
+        raise InputError(f"{prefix}{missing[0]} is needed, and cannot be removed with ~: give it a value.")
     for key, value in values.items():
         if key not in kinds:
             raise InputError(f"{prefix}{key} is not a key: choose among {', '.join(kinds)}.")
+        if (key in (groups or ()) or dataclasses.is_dataclass(kinds[key])) and not isinstance(value, Mapping):
+            raise InputError(f"{prefix}{key}={value} is impossible: it is a group, so write {prefix}{key}.KEY=VALUE.")
         if groups and key in groups:
             built[key] = _own(key, value, kinds[key]) if TARGET in value else _option(key, value, groups[key])
         else:
@@ -126,6 +130,8 @@ def _as_kind(value: Any, kind: Any, key: str) -> Any:
     if isinstance(kind, EnumType):
         check_choice(key, value, tuple(kind.__members__))
         return kind[value]
+    if typing.get_origin(kind) in (Sequence, tuple, list) and not isinstance(value, list | tuple):
+        raise InputError(f"{key}={value} is no list: write it as [a,b].")
     if typing.get_origin(kind) is tuple:
         return tuple(value)
     return Path(value).expanduser() if kind is Path else value

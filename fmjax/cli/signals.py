@@ -51,7 +51,9 @@ def stopping_when_saved() -> Iterator[StopRequest]:
 
 @contextmanager
 def _handling(handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    numbers = [signal.SIGINT, signal.SIGTERM] if threading.current_thread() is threading.main_thread() else []
+    if signal.getsignal(signal.SIGTERM) == signal.SIG_IGN:  # a queued job leaves it to submitit
+        numbers = numbers[:1]
     before = {number: signal.signal(number, handler) for number in numbers}
     try:
         yield

@@ -1,11 +1,11 @@
 """Sweeps. Every job is composed and checked by itself, so a bad one stops no other."""
 
+import math
 import re
 import signal
 import sys
-from collections.abc import Sequence
-from itertools import product
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from itertools import compress, islice, product
 
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -13,24 +13,36 @@ from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from fmjax.cli.composing import Composer
+from fmjax.cli.composing import Composer, with_time_filled
 from fmjax.cli.failures import BAD_INPUT, Failure, Stopped
-from fmjax.cli.jobs import check_settings, command_line, key_of, out_folder
-from fmjax.cli.launching import launch, launch_config
+from fmjax.cli.jobs import check_settings, command_line, key_of
+from fmjax.cli.launching import check_launcher, launch, launch_config
+from fmjax.cli.quoting import unswept_list
+from fmjax.cli.sweep_folders import LOGS, SweepFolders, sweep_folders
 from fmjax.cli.sweep_job import SweepJob
 from fmjax.cli.sweep_outcome import announcing, conclude
+from fmjax.cli.terminal import note
+from fmjax.cli.verbs import load_verb
 from fmjax.errors import InputError
-from fmjax.runs.durable import locked
+from fmjax.runs.locking import locked
+
+_MOST_JOBS = 100_000
 
 
 def run_sweep(composer: Composer, overrides: Sequence[str], as_typed: Sequence[str]) -> int:
     """Run a job for each combination of the overrides, list the failures, and return the exit status."""
     config = launch_config(composer, _for_hydra(overrides))
-    out, jobs, refused = _compose_jobs(composer, _choices([*_preset(config), *_own(overrides)]))
-    again = command_line(composer.verb, ["-m", *composer.flags], as_typed, str(out))
+    check_launcher(config)
+    folders, jobs, refused = _compose_jobs(composer, config, _choices([*_preset(config), *_own(overrides)]))
+    out, flags = folders.out, ["-m", *composer.flags]
+    named_out = None if folders.out_varies else str(out)
+    again = command_line(composer.verb, flags, map(with_time_filled, as_typed), named_out)
+    note(*filter(None, (unswept_list(each, load_verb(composer.verb)) for each in as_typed)))
     with locked(out):
-        (out / "logs").mkdir(exist_ok=True)
-        print(f"{len(jobs)} jobs, with their logs in {out / 'logs'}", flush=True)
+        (out / LOGS).mkdir(exist_ok=True)
+        print(f"{len(jobs)} jobs, with their logs in {out / LOGS}", flush=True)
+        if any(folder != out / str(number) for number, folder in folders.jobs.items()):
+            print(f"Job {max(folders.jobs)} writes to {folders.jobs[max(folders.jobs)]}, and the others likewise")
         for job in jobs:
             job.status_file.unlink(missing_ok=True)
             if job.number in refused:
@@ -38,7 +50,7 @@ def run_sweep(composer: Composer, overrides: Sequence[str], as_typed: Sequence[s
                 job.record(Failure(BAD_INPUT, str(refused[job.number])))
         try:
             with announcing(jobs):
-                launch(config, [job for job in jobs if job.number not in refused], out / "logs")
+                launch(config, [job for job in jobs if job.number not in refused], out / LOGS)
         except KeyboardInterrupt as stop:
             number = getattr(stop, "signal_number", signal.SIGINT)
             raise Stopped(f"Stopped. What was done is kept; to go on, run\n  {again}", number) from None
@@ -74,7 +86,10 @@ def _for_hydra(overrides: Sequence[str]) -> list[str]:
 
 
 def _preset(config: DictConfig) -> list[str]:
-    return [f"{key}={values}" for key, values in (config.hydra.sweeper.params or {}).items()]
+    params = config.hydra.sweeper.params or {}
+    if not isinstance(params, Mapping):
+        raise InputError(f"hydra.sweeper.params={params} is impossible: give keys, each with its values.")
+    return [f"{key}={values}" for key, values in params.items()]
 
 
 def _choices(overrides: Sequence[str]) -> list[list[str]]:
@@ -85,16 +100,21 @@ def _choices(overrides: Sequence[str]) -> list[list[str]]:
         try:
             override = parser.parse_override(text)
             key, swept = override.get_key_element(), override.is_sweep_override()
-            choices[key] = [f"{key}={value}" for value in override.sweep_string_iterator()] if swept else [text]
-        except HydraException:
+            values = islice(override.sweep_string_iterator(), _MOST_JOBS + 1) if swept else ()
+            choices[key] = [f"{key}={value}" for value in values] if swept else [text]
+        except (HydraException, ValueError):
             raise InputError(f"Cannot sweep over '{text}': write key=a,b,c or key=range(1,5).") from None
         if not choices[key]:
             raise InputError(f"{text} holds no value to sweep over: give at least one.")
     return list(choices.values())
 
 
-def _compose_jobs(composer: Composer, choices: list[list[str]]) -> tuple[Path, list[SweepJob], dict[int, InputError]]:
-    """The sweep's folder, its jobs, and why some are refused. If all are, so is the sweep."""
+def _compose_jobs(
+    composer: Composer, config: DictConfig, choices: list[list[str]]
+) -> tuple[SweepFolders, list[SweepJob], dict[int, InputError]]:
+    """The sweep's folders, its jobs, and why some are refused. If all are, so is the sweep."""
+    if math.prod(map(len, choices)) > _MOST_JOBS:
+        raise InputError(f"This sweep has more than {_MOST_JOBS:,} jobs: sweep over fewer values.")
     combinations, values, refused = list(product(*choices)), {}, {}
     for number, combination in enumerate(combinations):
         try:
@@ -105,15 +125,14 @@ def _compose_jobs(composer: Composer, choices: list[list[str]]) -> tuple[Path, l
             refused[number] = error
     if not values:
         raise refused[0]
-    out = Path(out_folder(composer.verb, next(iter(values.values()))["out"]))
-    jobs = []
-    for number, combination in enumerate(combinations):
-        shown = [re.sub(r"='([^'\\]*)'$", r"=\1", each) for each in combination]
-        label = " ".join(each for each, options in zip(shown, choices, strict=True) if len(options) > 1)
-        folder = str(out / str(number))
-        command = command_line(composer.verb, composer.flags, shown, folder)
+    shown = [[re.sub(r"='([^'\\]*)'$", r"=\1", each) for each in combination] for combination in combinations]
+    varies = [len(options) > 1 for options in choices]
+    swept = [list(compress(words, varies)) for words in shown]
+    folders = sweep_folders(composer.verb, config, values, swept)
+    jobs, logs = [], str(folders.out / LOGS)
+    for number, words in enumerate(shown):
+        folder, label = str(folders.jobs.get(number, folders.out / str(number))), " ".join(swept[number])
+        command = command_line(composer.verb, composer.flags, words, folder)
         job_values = values.get(number, {}) | {"out": folder}
-        jobs.append(
-            SweepJob(number, composer.verb, job_values, label, command, str(out / "logs"), composer.import_folders)
-        )
-    return out, jobs, refused
+        jobs.append(SweepJob(number, composer.verb, job_values, label, command, logs, composer.import_folders))
+    return folders, jobs, refused

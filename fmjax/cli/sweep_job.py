@@ -1,13 +1,15 @@
 """A job of a sweep, wherever the launcher runs it. It always leaves a log and a status."""
 
 import json
+import os
+import signal
 import subprocess
 import sys
 import time
 import traceback
 from collections.abc import Sequence
-from contextlib import redirect_stderr, redirect_stdout
-from dataclasses import asdict, dataclass
+from contextlib import nullcontext, redirect_stderr, redirect_stdout
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +34,7 @@ class SweepJob:
     command: str
     logs: str
     import_folders: Sequence[str] = ()  # where the user's own classes are
+    queued: bool = False  # runs under submitit, where a job that is stopped has not ended
 
     @property
     def log(self) -> Path:
@@ -63,7 +66,8 @@ class SweepJob:
             except (Exception, KeyboardInterrupt) as error:
                 failure = explain(error)
                 print(failure.message if failure else traceback.format_exc())
-                self.record(failure or Failure(FAULT, f"{error!r}; see {self.log}"), time.perf_counter() - began)
+                if not (self.queued and isinstance(error, KeyboardInterrupt)):
+                    self.record(failure or Failure(FAULT, f"{error!r}; see {self.log}"), time.perf_counter() - began)
                 if isinstance(error, KeyboardInterrupt):
                     raise
             else:
@@ -72,19 +76,50 @@ class SweepJob:
     def run_apart(self) -> None:
         """Run in a process of its own, which no earlier job has configured and whose crash harms no other."""
         began, command = time.perf_counter(), [sys.executable, "-P", "-m", __name__]
+        prepare = _leave_signals_to_submitit if self.queued else None
         with (
-            stopping_at_once(),
+            nullcontext() if self.queued else stopping_at_once(),
             self.log.open("ab") as log,
-            subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log) as process,
+            subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log, preexec_fn=prepare) as process,
         ):
             try:
                 process.communicate(json.dumps(asdict(self)).encode())
             finally:
-                process.terminate()  # a job that still runs saves and exits
+                process.send_signal(signal.SIGINT if self.queued else signal.SIGTERM)  # it saves and exits
                 process.wait()
         if self.status() is None:
             message = f"The process died with status {process.returncode}, perhaps out of memory; see {self.log}"
             self.record(Failure(FAULT, message), time.perf_counter() - began)
+
+
+@dataclass(frozen=True)
+class QueuedJob:
+    """What submitit runs. It ignores the SIGTERM of a preemption, and queues the job again on the USR2 that follows."""
+
+    job: SweepJob
+    cwd: Path
+
+    def __call__(self) -> None:
+        from submitit.core.utils import UncompletedJobError
+
+        os.chdir(self.cwd)
+        try:
+            replace(self.job, queued=True).run_apart()
+        except UncompletedJobError as error:
+            self.job.record(Failure(FAULT, f"{error} Its progress is saved. Raise hydra.launcher.timeout_min."))
+
+    def checkpoint(self) -> Any:
+        """What to queue again: the same job, which resumes from its folder."""
+        from submitit.helpers import DelayedSubmission
+
+        return DelayedSubmission(self)
+
+
+def _leave_signals_to_submitit() -> None:
+    """Slurm may signal every process of a job, and this one must outlive that to be stopped in order."""
+    for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2):
+        signal.signal(number, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """What a sweep tells its user: each job as it ends, and then the failures and the comparison."""
 
-import shlex
 import sys
 import threading
 from collections.abc import Iterator, Sequence
@@ -9,9 +8,11 @@ from pathlib import Path
 
 from fmjax.cli.failures import BAD_INPUT, FAULT
 from fmjax.cli.jobs import run_job
+from fmjax.cli.sweep_folders import COMPARISON
 from fmjax.cli.sweep_job import SweepJob
 from fmjax.cli.verbs import Job
 from fmjax.errors import InputError
+from fmjax.shell import join_command
 
 _SECONDS_BETWEEN_LOOKS = 0.5
 
@@ -67,11 +68,11 @@ def _compare(done: Sequence[SweepJob], out: Path) -> None:
     if done[0].values.get("compare"):
         from fmjax.runs.comparing import holds_untouched_comparison  # which loads pandas
 
-        folder, runs = out / "comparison", [job.values["out"] for job in done]
+        folder, runs = out / COMPARISON, [job.values["out"] for job in done]
         values = {"runs": runs, "out": str(folder), "overwrite": holds_untouched_comparison(folder)}
         try:
             print()
             return run_job("compare", values, Job(""))
         except InputError:
             print(f"{folder} is left as it is, since it holds files of yours or is in use.")
-    print(f"To compare them: {shlex.join(['fmjax', 'compare', f'runs={out}'])}")
+    print(f"To compare them: {join_command(['fmjax', 'compare', f'runs={out}'])}")

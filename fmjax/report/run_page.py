@@ -1,6 +1,5 @@
 """A run's `report.html`, from its summary and its tables."""
 
-import shlex
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +13,7 @@ from fmjax.report.pages import render_page
 from fmjax.report.retuning import HONEST_LIMITS, band_warning
 from fmjax.report.run_tables import Tables, most_needed_first, page_tables
 from fmjax.report.words import counted
+from fmjax.shell import join_command, split_command
 
 _RULE_GROUPS = ("limits", "protection", "objective", "home")
 
@@ -99,10 +99,10 @@ def _sheet_data(summary: Mapping[str, Any], tables: Tables) -> dict[str, Any]:
 
 def _same_study(command: str | None, scenario: str) -> str:
     """The words that give another command this run's scenario and rules, as far as they were typed."""
-    words = shlex.split(command or "")
+    words = split_command(command or "")
     presets = words[words.index("--config-dir") :][:2] if "--config-dir" in words else []
     rules = [word for word in words if word.lstrip("+").partition("=")[0].partition(".")[0] in _RULE_GROUPS]
-    return shlex.join([*presets, f"scenario={scenario}", *(word for word in rules if "=" in word)])
+    return join_command([*presets, f"scenario={scenario}", *(word for word in rules if "=" in word)])
 
 
 def _setting_text(value: Any) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 import xxhash
 
 from fmjax.errors import InputError
+from fmjax.replacing import patiently
 from fmjax.runs.durable import read_json, sync, write_json
 
 if TYPE_CHECKING:  # comparing runs opens a folder too, and needs no JAX
@@ -95,7 +96,7 @@ class CheckpointStore:
 def discard_checkpoints(folder: Path) -> None:
     """Delete every checkpoint, and nothing else in the folder."""
     for step in _steps(folder):
-        shutil.rmtree(step)
+        patiently(shutil.rmtree, step)
 
 
 def holds_strangers(folder: Path) -> bool:
@@ -118,26 +119,33 @@ def _write(folder: Path, state: SavedState) -> None:
     # Orbax takes brackets in a path for a pattern, and then saves what it cannot restore. So it only ever sees a
     # scratch folder, and the user's path is reached by a copy.
     partial, steps = folder / _PARTIAL, _steps(folder)
-    shutil.rmtree(partial, ignore_errors=True)
+    if partial.exists():
+        patiently(shutil.rmtree, partial)
     try:
-        with tempfile.TemporaryDirectory(prefix="fmjax-") as scratch:
-            saved = Path(scratch).resolve() / "state"
-            _save_with_orbax(saved, state)
+        with _scratch() as scratch:
+            saved = patiently(_save_with_orbax, Path(scratch), state)
             _copy_durably(saved, partial)
             write_json(partial / _SEAL, _seal(saved))
-        partial.rename(folder / str(int(steps[-1].name) + 1 if steps else 0))
+        patiently(partial.rename, folder / str(int(steps[-1].name) + 1 if steps else 0))
     finally:
         shutil.rmtree(partial, ignore_errors=True)
     sync(folder)
     for step in steps[: 1 - _KEPT]:
-        shutil.rmtree(step)
+        shutil.rmtree(step, ignore_errors=True)  # the next write tries again
 
 
-def _save_with_orbax(path: Path, state: SavedState) -> None:
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="fmjax-", ignore_cleanup_errors=True)
+
+
+def _save_with_orbax(scratch: Path, state: SavedState) -> Path:
+    path = Path(tempfile.mkdtemp(dir=scratch)).resolve() / "state"  # a second try finds nothing of the first
     try:
         _checkpointer().save(path, state)
     except ValueError as error:  # how TensorStore reports every failure, a full disk included
-        raise OSError(f"A checkpoint could not be written in {path.parent}: {str(error).splitlines()[0]}") from error
+        kind = PermissionError if "PERMISSION_DENIED" in str(error) else OSError
+        raise kind(f"A checkpoint could not be written in {path.parent}: {str(error).splitlines()[0]}") from error
+    return path
 
 
 def _copy_durably(source: Path, target: Path) -> None:
@@ -159,7 +167,7 @@ def _read(step: Path) -> SavedState | None:
         raise InputError(
             f"{step} has format {seal.get('format')}, which needs a newer fmjax: upgrade, or choose another out."
         )
-    with tempfile.TemporaryDirectory(prefix="fmjax-") as scratch:
+    with _scratch() as scratch:
         copy = shutil.copytree(step, Path(scratch).resolve() / "state")
         return {name: np.asarray(values) for name, values in _checkpointer().restore(copy).items()}
 

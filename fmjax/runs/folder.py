@@ -1,8 +1,9 @@
 """A run's folder: whose it is, what it holds, and how results enter it whole or not at all."""
 
+import secrets
 import shutil
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -11,9 +12,11 @@ from typing import Any
 import xxhash
 
 from fmjax.errors import InputError
+from fmjax.replacing import patiently, replacing
 from fmjax.results.settings import as_typed, completed, show
 from fmjax.runs.checkpoints import CheckpointStore, discard_checkpoints, holds_strangers
-from fmjax.runs.durable import locked, read_json, sync, write_json
+from fmjax.runs.durable import read_json, sync, write_json
+from fmjax.runs.locking import locked
 from fmjax.scenario.fingerprint import LATER_COLUMNS
 
 RUN_FORMAT = 1
@@ -103,8 +106,9 @@ class RunFolder:
     @contextmanager
     def publishing(self) -> Iterator[Path]:
         """Yields a folder to write into, and then moves its files in, the summary last. Edited results stay."""
-        staging = self.path / _STAGING
-        shutil.rmtree(staging, ignore_errors=True)
+        for leftover in self.path.glob(f"{_STAGING}*"):
+            shutil.rmtree(leftover, ignore_errors=True)
+        staging = self.path / f"{_STAGING}-{secrets.token_hex(2)}"  # a leftover may be open, and so stay
         staging.mkdir()
         try:
             yield staging
@@ -115,23 +119,32 @@ class RunFolder:
             for file in staged:
                 sync(file)
             self._claim()
-            for name in sorted(self._outdated, key=lambda name: name != SUMMARY):
-                (self.path / name).unlink(missing_ok=True)
-            self._outdated = []
-            self._files = {name: self._files[name] for name in self._files if (self.path / name).exists()}
-            self._files |= {file.name: _file_hash(file) for file in staged}
-            self._write_record(complete=False)
-            for file in sorted(staged, key=lambda file: file.name == SUMMARY):
-                file.replace(self.path / file.name)
-            self._write_record(complete=True)
+            self._move_in(sorted(staged, key=lambda file: file.name == SUMMARY))
         finally:
             shutil.rmtree(staging, ignore_errors=True)
+
+    def _move_in(self, staged: list[Path]) -> None:
+        before, complete = (self._files, self._outdated), self._complete
+        hashes = {file.name: _file_hash(file) for file in staged}
+        try:
+            with replacing(self.path, sorted({*self._outdated, *hashes}, key=lambda name: name != SUMMARY)) as move_in:
+                self._files = {name: self._files[name] for name in self._files if (self.path / name).exists()} | hashes
+                self._outdated = []
+                self._write_record(complete=False)
+                for file in staged:
+                    move_in(file)
+                self._write_record(complete=True)
+        except BaseException:
+            self._files, self._outdated = before
+            with suppress(OSError):
+                self._write_record(complete)
+            raise
 
     def _claim(self) -> None:
         """Stamp the folder, but only once no other run's progress is left to be resumed under that stamp."""
         if self._claimed:
             return
-        self._solution_path.unlink(missing_ok=True)
+        patiently(self._solution_path.unlink, True)
         discard_checkpoints(self.path / _CHECKPOINTS)
         self._outdated, self._files = sorted({*self._outdated, *self._files}), {}
         self._write_record(complete=False)
@@ -193,4 +206,4 @@ def _read_record(path: Path) -> dict[str, Any] | None:
 
 
 def _file_hash(path: Path) -> str:
-    return xxhash.xxh3_64_hexdigest(path.read_bytes())
+    return xxhash.xxh3_64_hexdigest(patiently(path.read_bytes))

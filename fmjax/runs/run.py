@@ -1,6 +1,5 @@
 """One run from problem to result files, as both the library and the command line make it."""
 
-import shlex
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -25,6 +24,7 @@ from fmjax.runs.checkpoints import CheckpointStore
 from fmjax.runs.durable import local_folder, read_json, write_json
 from fmjax.runs.folder import SUMMARY, RunFolder, Stamp, chosen_replicas, open_run
 from fmjax.scenario.fingerprint import fingerprint
+from fmjax.shell import join_command, split_command
 from fmjax.solvers.base import Hooks, Interrupted, Milestone, Solution, Solver, run_solver
 
 _RANKING_FILES = ("ranking.csv", "clusters.csv", "graph.graphml")
@@ -122,7 +122,7 @@ class Run:
     ) -> Solution:
         self._build()
         self._enter("Solving", 0.0)
-        hooks = replace(self.hooks, store=store)
+        hooks = replace(self.hooks, store=store, on_note=self.on_note)
         return run_solver(solver, self.problem, objective, seed=seed, start_db=start, hooks=hooks)
 
     def _result(self, stamp: Stamp, objective: Objective, plan: Plan, top_k: int, solution: Solution | None) -> Result:
@@ -175,8 +175,8 @@ def _with_replicas(command: str, solver: dict[str, Any], details: dict[str, Any]
     """The plan depends on the number of replicas, which another machine would choose otherwise."""
     if solver.get("replicas", "no such key") is not None or "replicas" not in details:
         return command
-    *words, out = (word for word in shlex.split(command) if not word.lstrip("+").startswith("solver.replicas="))
-    return shlex.join([*words, f"solver.replicas={details['replicas']}", out])
+    *words, out = (word for word in split_command(command) if not word.lstrip("+").startswith("solver.replicas="))
+    return join_command([*words, f"solver.replicas={details['replicas']}", out])
 
 
 def _plan_hash(plan: Plan) -> str:

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fmjax.errors import InputError
+from fmjax.replacing import patiently, replacing
 from fmjax.scenario.description import Description, write_description
 from fmjax.scenario.fields import FieldBatch, batches_of
 from fmjax.scenario.scenario import Scenario
@@ -88,19 +89,19 @@ def _staged(folder: Path) -> Iterator[Path]:
     """A hidden folder on the same disk, whose files take the place of the scenario's once all are written."""
     try:
         nearest = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
-        with tempfile.TemporaryDirectory(prefix=STAGING_PREFIX, dir=nearest) as temporary:
+        with tempfile.TemporaryDirectory(prefix=STAGING_PREFIX, dir=nearest, ignore_cleanup_errors=True) as temporary:
             staging = Path(temporary, "scenario")
             staging.mkdir()
             yield staging
             if not folder.exists():
                 folder.resolve().parent.mkdir(parents=True, exist_ok=True)
-                staging.rename(folder.resolve())
+                patiently(staging.rename, folder.resolve())
                 return
             # With the old files out first, a crash in between leaves no mixture that could be read as a scenario.
-            for path in _scenario_files(folder):
-                path.unlink()
-            for path in list(staging.iterdir()):
-                path.rename(folder / path.name)
+            staged = list(staging.iterdir())
+            with replacing(folder, [path.name for path in (*_scenario_files(folder), *staged)]) as move_in:
+                for path in staged:
+                    move_in(path)
     except OSError as error:
         raise InputError(f"{folder} cannot be written: {error.strerror or error}. Set out to another folder.") from None
 

@@ -6,13 +6,14 @@ import os
 from typing import Any
 
 import jax
-import psutil
 
 from fmjax.errors import InputError
+from fmjax.memory import free_memory_bytes, show_bytes
 
 _MOST_CPU_DEVICES = 8
 _MOST_REPLICAS_A_DEVICE = 16
 _USABLE_SHARE = 0.7
+_MANY_TIMES_THE_USUAL = 8
 
 
 def use_all_cpu_cores() -> None:
@@ -44,18 +45,26 @@ def default_replicas(shared_bytes: int, replica_bytes: int) -> int:
     return max(int(min(room / replica_bytes, _MOST_REPLICAS_A_DEVICE)), 1) * len(devices)
 
 
-def check_fit(replicas: int, shared_bytes: int, replica_bytes: int) -> None:
-    """Refuse a run that the devices have no memory for. On the CPU the shared arrays are in place already."""
-    if on_cpu():
-        needed, free = replicas * replica_bytes, psutil.virtual_memory().available
+def check_fit(replicas: int, shared_bytes: int, replica_bytes: int) -> str | None:
+    """Refuse a run that the devices have no memory for, and return what to expect of one with very many replicas."""
+    if on_cpu():  # the shared arrays are in place already
+        needed: float = replicas * replica_bytes
+        free: float = free_memory_bytes()
     else:
         devices = jax.local_devices()
         needed, free = shared_bytes + -(-replicas // len(devices)) * replica_bytes, min(map(_free_bytes, devices))
+    needs = f"solver.replicas={replicas} needs about {show_bytes(needed)}"
     if needed > free:
         raise InputError(
-            f"solver.replicas={replicas} needs about {needed / 1e9:.1f} GB on a device that has {free / 1e9:.1f} GB "
-            "free: use fewer replicas, or a device with more memory."
+            f"{needs} on a device that has {show_bytes(free)} free: use fewer replicas, or a device with more memory."
         )
+    usual = default_replicas(shared_bytes, replica_bytes)
+    if replicas < _MANY_TIMES_THE_USUAL * usual:
+        return None
+    return (
+        f"{needs} of the {show_bytes(free)} free, and each sweep takes up to {replicas / usual:,.0f} times as long as "
+        f"with the default of {usual} replicas. The time left is shown after the first rounds."
+    )
 
 
 def _free_bytes(device: Any) -> float:

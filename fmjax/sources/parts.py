@@ -12,7 +12,9 @@ import pyarrow as pa
 from jaxtyping import Float64, Int16, Int32
 
 from fmjax.errors import InputError
-from fmjax.runs.durable import locked, read_json, sync, write_json
+from fmjax.replacing import patiently
+from fmjax.runs.durable import read_json, sync, write_json
+from fmjax.runs.locking import locked
 from fmjax.scenario.writing import STAGING_PREFIX
 from fmjax.sources.recipe import refuse_other_recipe
 
@@ -83,7 +85,7 @@ class Parts:
             for heard in fields:
                 writer.write_batch(pa.record_batch(list(heard), schema=schema))
         sync(partial)
-        partial.replace(path)
+        patiently(partial.replace, path)
         self._enter(path, rows, tallies)
 
     def _enter(self, path: Path, rows: list[int], tallies: Sequence[Sequence[Any]]) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from fmjax.runs.durable import locked
+from fmjax.runs.locking import locked
 from fmjax.solvers.uniform import Uniform
 
 

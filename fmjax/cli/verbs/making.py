@@ -1,10 +1,10 @@
 """What the verbs that make a scenario share."""
 
-import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from fmjax.cli.terminal import progress_bar
+from fmjax.shell import join_command
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,4 +19,4 @@ def make_scenario(write: Callable[..., Sequence[str]], config: Destination) -> N
     """Write the scenario, and say what was assumed and what to do next."""
     with progress_bar("Reading") as update:
         notes = write(config, config.out, config.overwrite, update)
-    print(*notes, f"Next: fmjax solve {shlex.quote(f'scenario={config.out}')}", sep="\n")
+    print(*notes, f"Next: fmjax solve {join_command([f'scenario={config.out}'])}", sep="\n")

@@ -28,7 +28,8 @@ class Search:
         stations = len(workspace.deepest_level) // sectors
         self._state = SearchState.from_arrays(saved, stations, sectors) if saved else self._begin()
         replicas = len(self._state.plans)  # a checkpoint keeps its replicas, whatever devices it now meets
-        check_fit(replicas, workspace.shared_bytes, workspace.replica_bytes)
+        if to_expect := check_fit(replicas, workspace.shared_bytes, workspace.replica_bytes):
+            task.hooks.on_note(to_expect)
         self._ensemble = workspace.replicas(replicas, schedule.move, task)
         self._lay_out_stages()
 
