@@ -20,7 +20,6 @@ from fmjax.solvers.base import Interrupted, Task, refuse_limits
 
 _SWEEPS = 150
 _PROBED_STATIONS = 24
-_LONGEST_NUDGE = 3  # levels
 # A sweep of a large border takes minutes, so the host looks at the clock and at signals about this often.
 _SECONDS_A_CALL = 0.25
 
@@ -148,11 +147,11 @@ def _advance(
 
     def move(number: Int32[Array, ""], state: tuple[Array, Array]) -> tuple[Array, Array]:
         (levels, cost), (sweep, place) = state, jnp.divmod(number, moves.member_count)
-        station, (kind, size, chance) = moves.members[place], jax.random.uniform(jax.random.fold_in(key, number), (3,))
-        source, allowed = levels[station], model.deepest_level[station] + 1
-        # Half the proposals go anywhere and half nearby. Both kinds are symmetric.
-        nudge = (1 + size * _LONGEST_NUDGE).astype(jnp.int32) * jnp.where(kind < 0.75, 1, -1)
-        target = (source + jnp.where(kind < 0.5, (1 + size * (allowed - 1)).astype(jnp.int32), nudge)) % allowed
+        station, (side, size, chance) = moves.members[place], jax.random.uniform(jax.random.fold_in(key, number), (3,))
+        source, deepest = levels[station], model.deepest_level[station]
+        # Nothing says how far a good move goes, so every scale is as likely. From either end there is one way only.
+        deeper = (source == 0) | (source < deepest) & (side < 0.5)
+        target = jnp.clip(source + jnp.floor((deepest + 1) ** size) * jnp.where(deeper, 1, -1), 0, deepest)
         trial = levels.at[station].set(target.astype(jnp.int32))
         trial_cost, (first, last) = cost_of(trial), chain.temperatures
         share = sweep / jnp.maximum(moves.sweeps - 1, 1)

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float32, Float64, PRNGKeyArray
+from jaxtyping import Array, Bool, Float32, Float64, Int32, PRNGKeyArray
 
 from fmjax.solvers.annealing.coverage_landscape import CoverageLandscape
 from fmjax.solvers.annealing.kernels import add_at, draw, take
@@ -33,10 +33,8 @@ def priced(rules: Rules, chain: Chain, temperature: Float64[Array, ""]) -> Chain
 def price_tables(landscape: CoverageLandscape, rules: Rules, chain: Chain, step: Step) -> Tables:
     """Every sector of every mover at every level, from one pass over their tiles."""
     shape = -1, rules.sectors, len(landscape.power)
-    cost = (landscape.price_all(chain.margins, chain.levels, step) + take(landscape.level_cost, step.movers)).reshape(
-        shape
-    )
-    cost -= cost[..., :1]
+    cost = landscape.price_all(chain.margins, chain.levels, step) + take(landscape.level_cost, step.movers)
+    cost = (cost - cost[:, :1]).reshape(shape)
     if rules.guarantee is None:
         return Tables(cost, jnp.zeros((0, *cost.shape)))
     burdens = _burdens(landscape, rules, rules.guarantee, chain, step)
@@ -56,41 +54,52 @@ def move_under_limits(
     rules, ledger = landscape.rules, chain.ledger
     assert rules is not None
     station, now = step.movers[:: rules.sectors] // rules.sectors, rules.patterns(take(chain.levels, step.movers))
-    tables, level = price_tables(landscape, rules, chain, step), jnp.arange(len(landscape.power), dtype=jnp.int32)
-    price, burdens = tables.cost.sum(axis=1) + rules.pattern_cost(level, level), tables.burdens.sum(axis=2)
-    # Left alone, a station costs nothing and keeps its guarantee, unless it is changed in any case.
-    settled, uncut = take(rules.settled, station)[:, None], level == 0
-    burdens = burdens.at[:2].multiply(settled | ~uncut)
-    price = total_of(rules, price + jnp.where(settled & uncut, rules.station_cost, 0), burdens)
-    benefit = price[:, 0] - price[:, 1:].min(axis=1, initial=jnp.inf)
-    pattern = now
-    if rules.sectors > 1:
-        shaken = tables._replace(cost=tables.cost - temperature * noise.reshape(tables.cost.shape))
-        pattern = best_pattern(rules, shaken, now, dice)
-        both = jnp.stack([pattern, now], axis=2)
-        both_price = jnp.where(both.any(axis=1), price_patterns(rules, tables, both), jnp.inf)
-        benefit = jnp.maximum(benefit, price[:, 0] - both_price.min(axis=1))
-        # The noise that shakes a pattern must not also make the station look less worth changing than it is.
-        shaped = jnp.where(jnp.isfinite(both_price[:, 0]), both_price.min(axis=1), jnp.inf)
-        price = jnp.concatenate([price, shaped[:, None]], axis=1)
+    price, pattern, benefit = _choices(
+        rules, price_tables(landscape, rules, chain, step), station, now, temperature * noise, dice
+    )
     if rules.budget is not None and ledger.price is not None:
-        charge = jnp.where(
-            now.any(axis=1) & (temperature == 0), 0, ledger.price * take(rules.budget.change_cost, station)
-        )
+        stays = now.any(axis=1) & (temperature == 0)
+        charge = jnp.where(stays, 0, ledger.price * take(rules.budget.change_cost, station))
         price += charge[:, None] * (np.arange(price.shape[1]) > 0)
 
     choice = draw(price, temperature, chance[:: rules.sectors])[:, None]
-    target = jnp.where(choice < len(level), choice, pattern)
+    target = jnp.where(choice < len(landscape.power), choice, pattern)
     if rules.budget is not None and ledger.benefit is not None and ledger.spent is not None:
         cost = take(rules.budget.change_cost, station)
         admitted, spent = _admit(cost, now.any(axis=1), target.any(axis=1), ledger.spent, rules.budget.spendable)
         target = jnp.where(admitted[:, None], target, now)
-        ledger = ledger._replace(
-            benefit=ledger.benefit.at[station].set(jnp.nan_to_num(jnp.clip(benefit, 0, rules.penalty))), spent=spent
-        )
+        ledger = ledger._replace(benefit=ledger.benefit.at[station].set(benefit), spent=spent)
     if rules.guarantee is not None:
         ledger = ledger._replace(audience_lost=_audience_lost(landscape, rules.guarantee, chain, step, target.ravel()))
     return target.ravel(), ledger
+
+
+def _choices(
+    rules: Rules,
+    tables: Tables,
+    station: Int32[Array, " movers"],
+    now: Int32[Array, "movers sectors"],
+    noise: Float64[Array, "columns levels"],
+    dice: Dice,
+) -> tuple[Float64[Array, "movers choices"], Int32[Array, "movers sectors"], Float64[Array, " movers"]]:
+    """The price of each plain level and, with sectors, of one pattern; that pattern; and the benefit of any change."""
+    level = jnp.arange(tables.cost.shape[2], dtype=jnp.int32)
+    # Left alone, a station costs nothing and keeps its guarantee, unless it is changed in any case.
+    settled, uncut = take(rules.settled, station)[:, None], level == 0
+    cost = (
+        tables.cost.sum(axis=1) + rules.pattern_cost(level, level) + jnp.where(settled & uncut, rules.station_cost, 0)
+    )
+    price = total_of(rules, cost, tables.burdens.sum(axis=2).at[:2].multiply(settled | ~uncut))
+    pattern, if_changed = now, price[:, 1:].min(axis=1, initial=jnp.inf)
+    if rules.sectors > 1:
+        pattern = best_pattern(rules, tables._replace(cost=tables.cost - noise.reshape(tables.cost.shape)), now, dice)
+        both = jnp.stack([pattern, now], axis=2)
+        both_price = jnp.where(both.any(axis=1), price_patterns(rules, tables, both), jnp.inf)
+        if_changed = jnp.minimum(if_changed, both_price.min(axis=1))
+        # The noise that shakes a pattern must not also make the station look less worth changing than it is.
+        shaped = jnp.where(jnp.isfinite(both_price[:, 0]), both_price.min(axis=1), jnp.inf)
+        price = jnp.concatenate([price, shaped[:, None]], axis=1)
+    return price, pattern, jnp.nan_to_num(jnp.clip(price[:, 0] - if_changed, 0, rules.penalty))
 
 
 def _burdens(

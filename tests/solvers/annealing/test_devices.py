@@ -8,12 +8,13 @@ import jax
 import numpy as np
 import pytest
 
-from fmjax import CoverageObjective, FullAnnealing, InputError, PaperObjective
+from fmjax import CoverageObjective, FullAnnealing, InputError, Limits, PaperObjective
 from fmjax.solvers import devices
 from fmjax.solvers.annealing import workspace
 from fmjax.solvers.annealing.ensemble import Ensemble
+from fmjax.solvers.annealing.moves import MOVES
 from fmjax.solvers.base import run_solver
-from tests.borders import random_problem
+from tests.borders import located_problem, random_problem
 
 
 def solve_with_five_replicas():
@@ -29,18 +30,23 @@ def test_sharding_over_simulated_devices_gives_the_same_plan():
     assert ended.stdout.strip() == str((3, solve_with_five_replicas()[1])), ended.stderr
 
 
-@pytest.mark.parametrize("move", ["heat_bath", "metropolis"])
-@pytest.mark.parametrize("objective", [CoverageObjective(), PaperObjective()], ids=["coverage", "paper"])
-def test_a_round_lowers_for_cuda_without_calling_the_host(objective, move, monkeypatch):
+@pytest.mark.parametrize(
+    ("objective", "move", "limits"),
+    [
+        *((objective, move, Limits()) for objective in (CoverageObjective(), PaperObjective()) for move in MOVES),
+        (CoverageObjective(), "heat_bath", Limits(keep_share=0.5, budget=3, sectors=4, switch_off=True)),
+    ],
+)
+def test_a_round_lowers_for_cuda_without_calling_the_host(objective, move, limits, monkeypatch):
     monkeypatch.setattr(workspace, "on_cpu", lambda: False)
-    space = workspace.build_workspace(random_problem(1), objective)
+    space = workspace.build_workspace(located_problem(1, limits), objective)
     ensemble, modules = Ensemble(space.landscape, space.packer, 4, move, seed=0), []
     export = jax.export.export(ensemble._program, platforms=["cuda"])
 
     def lower(*arguments):
         exported = export(*arguments)
         modules.append(exported.mlir_module())
-        return [np.zeros(value.shape, value.dtype) for value in exported.out_avals]
+        return exported.out_tree.unflatten([np.zeros(value.shape, value.dtype) for value in exported.out_avals])
 
     ensemble._program = lower
     ensemble.temper(np.zeros((4, len(space.deepest_level)), np.int32), np.ones(4), np.ones(4), sweeps=1)
