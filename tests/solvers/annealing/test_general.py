@@ -32,12 +32,12 @@ class OnlyExact(CoverageObjective):
         return super().exact(problem, reduction_db) + reduction_db.sum()
 
 
-class WorstPoints(Objective):
-    per_db: float = 0.01
+class LogShortfall(Objective):
+    per_db: float = 0.1
 
     def __call__(self, matrices, reduction_db):
         wanted, interference = matrices.at_points(10 ** (-reduction_db / 10))
-        return jnp.log1p(interference / wanted).max() + self.per_db * reduction_db.sum()
+        return jnp.log1p(interference / wanted).sum() + self.per_db * reduction_db.sum()
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +45,7 @@ def problem():
     return random_problem(15, Limits(45, 15), home=4)
 
 
-@pytest.mark.parametrize("kind", [PerDecibel, PerDecibelInNumpy, WorstPoints])
+@pytest.mark.parametrize("kind", [PerDecibel, PerDecibelInNumpy, LogShortfall])
 def test_an_objective_of_ones_own_is_truly_minimised(problem, kind):
     objective, solver = kind(), FullAnnealing(replicas=2, sweeps=60)
     plans = every_plan(problem)

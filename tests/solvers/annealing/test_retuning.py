@@ -83,8 +83,8 @@ def test_a_channels_price_is_the_difference_of_full_evaluations(discriminating):
 
 def test_cuts_and_retunes_together_obey_every_limit_and_resume_identically(monkeypatch):
     monkeypatch.setattr(phases, "_SECONDS_BETWEEN_SAVES", 0)
-    limits = Limits(20, 10, keep_share=0.5, budget=4, retunes=1, channels_mhz=(99.8, 100.8, 0.2))
-    problem, store = located_problem(1, limits), Memory()
+    limits = Limits(20, 10, keep_share=0.5, budget=5, retunes=1, channels_mhz=(99.8, 100.8, 0.2))
+    problem, store = located_problem(1, limits, home=12, pixels=60), Memory()
     unbroken = run_solver(QUICK, problem, COVERAGE, hooks=Hooks(store=store))
     assert unbroken.remedies.retuned.any()
     assert unbroken.remedies.reduction_db.any()
