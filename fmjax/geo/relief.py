@@ -99,11 +99,15 @@ class Relief:
         """Which of a table's rows lie on known terrain."""
         return self.zones(*self.position(places)) != UNKNOWN
 
-    def around_m(self, places: pd.DataFrame, bearing_deg: Degrees, distance_km: Cells) -> np.ndarray:
-        """Heights by place, bearing and distance, for some tens of km; NaN where the terrain is unknown."""
+    def around(self, places: pd.DataFrame, bearing_deg: Degrees, distance_km: Cells) -> tuple[Cells, Cells]:
+        """Columns and rows by place, bearing and distance, for some tens of km."""
         column, row = (each[:, None, None] for each in self.position(places))
         bearing = np.radians(bearing_deg)[:, None]
         width_deg = self.lattice.width_deg * np.cos(np.radians(places["latitude"].to_numpy(float)))[:, None, None]
         column = column + np.sin(bearing) * distance_km / KM_PER_DEGREE / width_deg
-        row = row - np.cos(bearing) * distance_km / KM_PER_DEGREE / self.lattice.height_deg
-        return np.where(self.zones(column, row) == UNKNOWN, np.nan, self.heights_m(column, row))
+        return column, row - np.cos(bearing) * distance_km / KM_PER_DEGREE / self.lattice.height_deg
+
+    def around_m(self, places: pd.DataFrame, bearing_deg: Degrees, distance_km: Cells) -> Cells:
+        """The heights there; NaN where the terrain is unknown."""
+        cells = self.around(places, bearing_deg, distance_km)
+        return np.where(self.zones(*cells) == UNKNOWN, np.nan, self.heights_m(*cells))

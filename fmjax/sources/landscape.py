@@ -55,18 +55,17 @@ def refuse_among_pixels(beyond: pd.DataFrame, pixels: pd.DataFrame, always: bool
         )
 
 
-def beyond_note(beyond: pd.DataFrame, pixels: pd.DataFrame, rough: FieldCurves) -> str:
-    """Names the stations that were left out, strongest first, and the box that would take them in."""
+def beyond_words(beyond: pd.DataFrame, pixels: pd.DataFrame, rough: FieldCurves) -> tuple[str, str]:
+    """A note that names the stations left out and the box that would take them in, and a caveat for the report."""
     strongest = strongest_dbuvm(beyond, pixels, rough)
     beyond, count = beyond.iloc[(-strongest).argsort(kind="stable")], int((strongest >= _DISTURBING_DBUVM).sum())
-    note = (
-        f"Left out {len(beyond):,} of the stations, whose paths leave the terrain: {listed(beyond['id'].tolist())}. "
-        f"They need heights over {_needed(pixels, beyond)}. By a rough estimate, "
-    )
-    if count in (0, len(beyond)):
-        return note + f"{'all' if count else 'none'} of them could disturb reception in the area."
+    left_out = f"Left out {len(beyond):,} of the stations, whose paths leave the terrain"
+    estimate = f"By a rough estimate, {count:,} of them could disturb reception in the area"
+    needed = f", and those need {_needed(pixels, beyond[:count])}" if 0 < count < len(beyond) else ""
     return (
-        note + f"the first {count:,} could disturb reception in the area, and need {_needed(pixels, beyond[:count])}."
+        f"{left_out}: {listed(beyond['id'].tolist())}. They need heights over {_needed(pixels, beyond)}. "
+        f"{estimate}{needed}.",
+        f" {left_out}. {estimate}." if count else "",
     )
 
 

@@ -18,7 +18,7 @@ from fmjax.propagation.polarised import crossed
 from fmjax.scenario.fields import FieldBatch
 from fmjax.scenario.frames import complete_transmitters, reconcile, resolve_home
 from fmjax.scenario.writing import check_destination
-from fmjax.sources.landscape import BEYOND, beyond_note
+from fmjax.sources.landscape import BEYOND, beyond_words
 from fmjax.sources.making import Draft, OnProgress, unwatched
 from fmjax.sources.models import caveat, model_record, open_terrain, rough_curves
 from fmjax.sources.part_making import make_parts
@@ -135,8 +135,9 @@ def _accounted(
     if beyond.empty:
         return some_left(stations), ""
     beyond = without_terrain(beyond, prediction.default_height_m, prediction.terrain_altitude_m)
-    notes.append(beyond_note(beyond, pixels, rough_curves(prediction.propagation, prediction.tables)))
-    return some_left(stations), f" Stations whose paths leave the terrain are missing: {len(beyond):,} of them."
+    note, warning = beyond_words(beyond, pixels, rough_curves(prediction.propagation, prediction.tables))
+    notes.append(note)
+    return some_left(stations), warning
 
 
 def _layout(used: pd.DataFrame, places: pd.DataFrame) -> str:

@@ -1,6 +1,6 @@
 """How much of each home station's service area the pixels see, and which area would see enough."""
 
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ from fmjax.tables.origin import listed, quoted
 
 _MISSED = 0.01  # of a service area, on each side of the area that is proposed
 _SHORT_SIGHT_KM = 50.0
+_EDGE_KM = 3.0
 _SHARE_OF_HARM = 0.9  # of the stations that matter
 
 
@@ -32,6 +33,7 @@ class Sight:
     pixel_count: int
     study: Area
     home: str
+    terrain: Area | None
     protection: Protection = field(default_factory=load_protection)
 
     @staticmethod
@@ -59,7 +61,7 @@ class Sight:
             places = pd.concat([places, around], ignore_index=True)
         elif borders:
             notes.append(f"borders has no country {quoted(home)}, so seen_share takes it to end with the pixels.")
-        return Sight(places, len(pixels), study, home)
+        return Sight(places, len(pixels), study, home, relief.lattice.area if relief else None)
 
     @cached_property
     def home_km2(self) -> Float64[np.ndarray, " places"]:
@@ -100,12 +102,24 @@ class Sight:
         degrees[:, 1] = middle + wrap_longitude(degrees[:, 1] - middle)
         half_deg = np.sqrt(self.home_km2)[:, None] / 2 / KM_PER_DEGREE / np.cos(np.radians(degrees[:, :1]) * [0, 1])
         edges = np.concatenate([half_deg - degrees, half_deg + degrees], axis=1)  # south and west count negative
-        box = np.array([-self.study.south, -self.study.west, self.study.north, self.study.west + self.study.width_deg])
+        box = study = np.array(
+            [-self.study.south, -self.study.west, self.study.north, self.study.west + self.study.width_deg]
+        )
         for row in stations.index:
             places, tally = parts[row].split(self.pixel_count)[1].place, parts.tallies[row]
             outermost_first = places[np.argsort(-edges[places], axis=0)]
             is_needed = self.home_km2[outermost_first].cumsum(axis=0) > _MISSED * (tally.seen_km2 + tally.unseen_km2)
             box = np.maximum(box, np.where(is_needed, edges[outermost_first, np.arange(4)], -np.inf).max(axis=0))
+        if self.terrain:  # which the area must not pass, nor the paths along its edges
+            bowed, (west, south, east, north) = self.terrain.with_paths(), astuple(self.terrain.padded(-_EDGE_KM))
+            turn = 360 * round((middle - (west + east) / 2) / 360)
+            inside = [
+                bowed.south - self.terrain.south - south,
+                -west - turn,
+                north + self.terrain.north - bowed.north,
+                east + turn,
+            ]
+            box = np.maximum(np.minimum(box, inside), study)
         return Area(-box[1], max(-box[0], -90), box[3], min(box[2], 90))
 
     def _blocked_points(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float64
 
-from fmjax.geo.relief import Relief
+from fmjax.geo.relief import SEA, Relief
 from fmjax.tables.origin import listed
 
 _MAST_BOUNDS_M = 10.0, 300.0  # of a mast that is inferred
@@ -12,6 +12,7 @@ _MAST_BOUNDS_M = 10.0, 300.0  # of a mast that is inferred
 _HAAT_RING = np.arange(0, 360, 45.0), np.linspace(3, 16, 50)
 _EFFECTIVE_RING = np.arange(0, 360, 10.0), np.linspace(3, 15, 25)
 _SITE_RING = np.arange(0, 360, 45.0), np.linspace(0, 1, 5)
+_SHORE_RING = np.arange(0, 360, 45.0), np.linspace(0, 2, 5)
 _DOUBTFUL_M = 150.0  # outside the heights around a site
 _FEET_PER_METRE = 3.281
 
@@ -57,6 +58,11 @@ def on_terrain(stations: pd.DataFrame, relief: Relief, default_m: float, notes: 
             f"For {unknown:,} of the stations, no height is given: took a mast of default_height_m={default_m:g}."
         )
     notes += _altitude_doubts(stations[stations["site_altitude_m"].notna()], relief)
+    if len(adrift := stations["id"][(relief.zones(*relief.around(stations, *_SHORE_RING)) == SEA).all(axis=(1, 2))]):
+        notes.append(
+            f"{len(adrift):,} of the stations stand out at sea, so they are misplaced or the terrain lacks their "
+            f"land: {listed(adrift.tolist())}."
+        )
     mast_m = mast_m.fillna(default_m).clip(lower=1)
     height_m = stations["height_m"].fillna((site_m + mast_m - average_m).round())
     return stations.assign(site_altitude_m=site_m, mast_height_m=mast_m, height_m=height_m)

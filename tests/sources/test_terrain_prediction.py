@@ -11,9 +11,12 @@ import pytest
 import fmjax
 from fmjax.cli.main import main
 from fmjax.errors import InputError
+from fmjax.geo.relief import Lattice, Relief
 from fmjax.propagation import fields as field_batches
 from fmjax.propagation.base import Antenna
 from fmjax.sources.parts import Parts
+from fmjax.stations.heights import on_terrain
+from fmjax.stations.lists import read_stations
 from tests.fixtures.terrain_files import hills, write_raster
 from tests.report.test_browser import CHROMIUM, QUIET, playwright
 from tests.sources.test_predicting import ring, station
@@ -83,7 +86,7 @@ def test_paths_that_leave_the_terrain_are_never_flat(predict, write, tmp_path):
         r"terrain: behind the gap, outside\. They need heights over \[9\.1\d,44\.3\d,11\.5\d,45\.9\d\]",
         notes_of(scenario),
     )
-    assert "missing: 2 of them" in scenario.provenance["limits"]
+    assert "2 of them could disturb reception" in scenario.provenance["limits"]
     assert "max_distance_km" in pd.read_csv(tmp_path / "out/stations_left_out.csv")["reason"].iloc[-1]
 
     shutil.rmtree(tmp_path / "out")
@@ -125,6 +128,14 @@ def test_heights_come_from_the_terrain_by_bearing(predict, write, step, curves_f
         "direction: beyond",
     ):
         assert said in notes_of(scenario)
+
+
+def test_a_station_out_at_sea_is_named(write):
+    height_m = np.tile(np.repeat(np.float32([0, 300]), 100), (200, 1))
+    relief, notes = Relief.framed(Lattice(9, 46, 0.01, 0.01, 200, 200), height_m, np.where(height_m, 4, 1)), []
+    rows = station(45, 9.9, id="adrift") + station(45, 9.995, id="pier")
+    on_terrain(read_stations([write("s.csv", rows)], fmjax.TableOptions()).used, relief, 30, notes)
+    assert notes[-1].endswith(": adrift.")
 
 
 def test_itm_takes_a_height_for_each_path():
