@@ -1,6 +1,6 @@
 """Terrain in memory: heights and zones on a grid of degrees."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from fmjax.geo.geography import KM_PER_DEGREE, Degrees
 from fmjax.geo.pixels import Area
 
 UNKNOWN, SEA, COASTAL, INLAND = 0, 1, 3, 4  # P.1812's zones, and a mark for where there is no terrain
+_FRAME = 2  # cells, so that all four around a point beyond the terrain are unknown
 
 Cells = Float[np.ndarray, "*points"]
 Layer = Float32[np.ndarray, "rows columns"]
@@ -78,10 +79,19 @@ class Relief:
     @staticmethod
     def framed(lattice: Lattice, height_m: Layer, zone: np.ndarray, clutter_m: Layer | None = None) -> "Relief":
         """The relief of these layers, in a frame of unknown cells."""
-        corner = {"west": lattice.west - lattice.width_deg, "north": lattice.north + lattice.height_deg}
-        lattice = replace(lattice, rows=lattice.rows + 2, columns=lattice.columns + 2, **corner)  # type: ignore[arg-type]
-        zone = np.pad(zone.astype(np.uint8), 1, constant_values=UNKNOWN)
-        return Relief(lattice, np.pad(height_m, 1, "edge"), zone, None if clutter_m is None else np.pad(clutter_m, 1))
+        west, north = lattice.west - _FRAME * lattice.width_deg, lattice.north + _FRAME * lattice.height_deg
+        height_m, zone = (
+            np.pad(height_m, _FRAME, "edge"),
+            np.pad(zone.astype(np.uint8), _FRAME, constant_values=UNKNOWN),
+        )
+        lattice = Lattice(west, north, lattice.width_deg, lattice.height_deg, *zone.shape)
+        return Relief(lattice, height_m, zone, None if clutter_m is None else np.pad(clutter_m, _FRAME))
+
+    @property
+    def area(self) -> Area:
+        """The box within the frame."""
+        outer, across, down = self.lattice.area, _FRAME * self.lattice.width_deg, _FRAME * self.lattice.height_deg
+        return Area(outer.west + across, outer.south + down, outer.east - across, outer.north - down)
 
     def position(self, places: pd.DataFrame) -> tuple[Cells, Cells]:
         """The fractional column and row of each of a table's rows."""

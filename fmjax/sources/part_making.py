@@ -42,7 +42,7 @@ def make_parts(
         on_progress("Compiling the model", 0.0)
         maker.prepare()
         done = len(labels) - len(missing)
-        for made in map_ahead(make, maker.parts(missing), _cores()):
+        for made in map_ahead(make, maker.parts(missing), _cores() + 1):  # one may be waiting for the disk
             on_progress("Predicting", (done := done + made) / len(labels))
 
 

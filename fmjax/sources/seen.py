@@ -61,7 +61,7 @@ class Sight:
             places = pd.concat([places, around], ignore_index=True)
         elif borders:
             notes.append(f"borders has no country {quoted(home)}, so seen_share takes it to end with the pixels.")
-        return Sight(places, len(pixels), study, home, relief.lattice.area if relief else None)
+        return Sight(places, len(pixels), study, home, relief.area if relief else None)
 
     @cached_property
     def home_km2(self) -> Float64[np.ndarray, " places"]:

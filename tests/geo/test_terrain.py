@@ -44,7 +44,7 @@ def coast():
 
 def test_a_window_of_a_raster_in_degrees_keeps_its_own_cells(tmp_path):
     relief, _ = read(write_raster(tmp_path / "t.tif", hills()), Area(9.5, 45, 10, 45.5))
-    np.testing.assert_allclose(relief.height_m[1:-1, 1:-1], hills()[50:100, 50:100], atol=0.01)
+    np.testing.assert_allclose(relief.height_m[2:-2, 2:-2], hills()[50:100, 50:100], atol=0.01)
     assert at(relief, [45.2, 45.2], [9.7, 10.2])[1] == [INLAND, UNKNOWN]
 
 

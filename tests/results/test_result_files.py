@@ -157,9 +157,11 @@ def test_the_report_says_how_the_plan_was_found(random_result, tmp_path):
     details = {"name": "full_sa", "seconds": 2.0, "device": "cpu", "moves": np.int64(1200), "swap_rate": 0.25}
     history = (Milestone(0.0, 5.0, "start"), Milestone(2.0, -7.0, "end"))
     result.problem.scenario.provenance["limits"] = "No <terrain> was used."
+    result.problem.scenario.provenance["recipe"] = {"propagation": {"name": "p1812", "terrain": "<alps>.tif"}}
     solution = Solution(result.reduction_db, -7.0, -9.0, history, details)
     found = replace(result, solution=solution, settings={"seed": 42}, command="fmjax solve seed=42")
     found.write(tmp_path)
+    assert "terrain <alps>.tif" in page_text(tmp_path)
     digest = found.summary["scenario"]["fingerprint"]["fields"]
     for words in ("1,200 moves", "25.0%", "below -9", "No <terrain> was used.", "seed 42", "solve seed=42", digest):
         assert words in page_text(tmp_path)

@@ -113,14 +113,11 @@ def _sampled(ground: Ground, paths: Tracks, blocks: Array, samples: _Samples) ->
 
     def positions(number: Array) -> list[Array]:
         share = jnp.minimum(_point_numbers(number) * share_a_step, 1)
-        return [
-            jnp.clip(paths.start[axis] + share * (paths.heading[axis] + share * paths.bend[axis]), 0, size - 1.25)
-            for axis, size in enumerate((ground.columns, ground.rows))
-        ]
+        return [paths.start[axis] + share * (paths.heading[axis] + share * paths.bend[axis]) for axis in range(2)]
 
     def corners(number: Array) -> Array:
         column, row = map(_whole, positions(number))
-        return row * ground.columns + column
+        return jnp.clip(row, 0, ground.rows - 2) * ground.columns + jnp.clip(column, 0, ground.columns - 2)
 
     # Cells are found a block ahead. Fused with the look-ups, that arithmetic would not be vectorised on a CPU.
     def sample(number: Array, carry: tuple[_Samples, Array]) -> tuple[_Samples, Array]:
@@ -151,8 +148,8 @@ def _level(pair: Array) -> Array:
 
 
 def _whole(position: Array) -> Array:
-    """Rounded down. Adding 2**23 leaves the number in the low bits, which XLA's own conversion is slower to find."""
-    return jax.lax.bitcast_convert_type(jnp.floor(position) + 2.0**23, jnp.int32) - 0x4B000000
+    """Rounded down. Adding 1.5 * 2**23 leaves the number in the low bits, which XLA's own conversion is slower to find."""
+    return jax.lax.bitcast_convert_type(jnp.floor(position) + 1.5 * 2**23, jnp.int32) - 0x4B400000
 
 
 def _take(values: Array, index: Array) -> Array:
