@@ -8,6 +8,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
 from fmjax.geo.relief import INLAND
+from fmjax.jax_rules import usual_jax_rules
 from fmjax.propagation.base import RECEIVER_HEIGHT_M
 from fmjax.propagation.p1812.geometry import path_geometry
 from fmjax.propagation.p1812.loss import diffraction_db, fields_dbuvm
@@ -19,6 +20,7 @@ Along = Float[ArrayLike, " points"]
 
 
 @jax.jit
+@usual_jax_rules()
 def p1812_field_dbuvm(
     distance_km: Along,
     height_m: Along,

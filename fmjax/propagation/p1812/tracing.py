@@ -148,7 +148,7 @@ def _level(pair: Array) -> Array:
 
 
 def _whole(position: Array) -> Array:
-    """Rounded down. Adding 1.5 * 2**23 leaves the number in the low bits, which XLA's own conversion is slower to find."""
+    """Rounded down. Adding 1.5 * 2**23 leaves the number in the low bits, faster than XLA's own conversion."""
     return jax.lax.bitcast_convert_type(jnp.floor(position) + 1.5 * 2**23, jnp.int32) - 0x4B400000
 
 
