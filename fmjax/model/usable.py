@@ -71,14 +71,18 @@ def points_of_test(problem: Problem) -> TestPoints:
     return _TEST_POINTS[problem]
 
 
-def nuisances_dbuvm(problem: Problem, plan: Plan) -> Float64[np.ndarray, "transmitters services"]:
-    """Every transmitter's nuisance at each test point, without discrimination. -inf where it does not interfere."""
-    points, khz, power = points_of_test(problem), problem.frequencies_khz(plan), plan.power
+def nuisances_dbuvm(
+    problem: Problem, plan: Plan, among: Int64[np.ndarray, " some"] | slice = slice(None)
+) -> Float64[np.ndarray, "transmitters services"]:
+    """Every transmitter's nuisance at each test point, or some, without discrimination. -inf where there is none."""
+    points = TestPoints(*(values[..., among] for values in points_of_test(problem)))
+    khz, power = problem.frequencies_khz(plan), plan.power
     offset_khz = np.abs(khz[:, None] - khz[points.service])
     near = offset_khz <= problem.protection.max_offset_khz
     near[points.service, np.arange(len(points.service))] = False
     if power.shape[1] > 1:
-        sector = sectors_towards(problem.scenario, power.shape[1])(np.arange(len(khz)), points.pixel)
+        sector, shaped = np.zeros(near.shape, np.uint16), np.flatnonzero(plan.shaped)
+        sector[shaped] = sectors_towards(problem.scenario, power.shape[1])(shaped, points.pixel)
         power = np.take_along_axis(power, sector, axis=1)
     steady_ratio, tropo_ratio = problem.protection.ratios(offset_khz[near])
     nuisance = np.fmax(points.steady[near] * steady_ratio, points.tropo[near] * tropo_ratio)

@@ -11,7 +11,8 @@ from fmjax.report.geometry import spacing_km
 from fmjax.report.maps import map_data
 from fmjax.report.pages import render_page
 from fmjax.report.retuning import HONEST_LIMITS, band_warning
-from fmjax.report.run_tables import Tables, most_needed_first, page_tables
+from fmjax.report.run_tables import Tables, most_needed_first, page_tables, usable_tables
+from fmjax.report.usable import usable_lists
 from fmjax.report.words import counted
 from fmjax.shell import join_command, split_command
 
@@ -27,10 +28,12 @@ def render_report(summary: Mapping[str, Any], tables: Tables) -> str:
     causes = causes_in_force(limits, tables["remaining"])
     maps = map_data(transmitters, pixels, tables["reception"])
     places = pixels[["latitude", "longitude"]].dropna().to_numpy(float)
+    usable = usable_lists(tables["services"])
     return render_page(
         "report.html",
         title=f"FM power plan: {summary['scenario']['name']}",
-        tables=page_tables(summary, tables, {cause.key: cause.heading for cause in causes if cause.points}),
+        tables=page_tables(summary, tables, {cause.key: cause.heading for cause in causes if cause.points}) 
+| (usable_tables(usable) if len(usable["all"]) else {}),
         charts=_page_charts(summary, tables),
         script_data={
             "map": maps,
@@ -40,6 +43,8 @@ def render_report(summary: Mapping[str, Any], tables: Tables) -> str:
             "remaining": dict(tables["remaining"].items()),
             "causes": {cause.key: cause.blame for cause in causes},
             "harms": dict(tables["harms"][["id", "service", "lost_if_restored"]].items()),
+            "usable": dict(usable["all"].filter(regex="^id$|^usable_.*_dbuvm$").items()),
+            "interferers": dict(tables["interferers"].filter(regex="^id$|^interferer$|^nuisance_").items()),
             "byPeople": by_people,
             **_sheet_data(summary, tables),
         },
@@ -61,6 +66,7 @@ def render_report(summary: Mapping[str, Any], tables: Tables) -> str:
         },
         losing_services=int((tables["services"]["lost"] > 0).sum()),
         causes=causes,
+        usable=usable,
         same_study=_same_study(summary["command"], settings.get("scenario", "FOLDER")),
         has_map=maps is not None,
         pixel_km=spacing_km(places),
@@ -92,6 +98,7 @@ def _sheet_data(summary: Mapping[str, Any], tables: Tables) -> dict[str, Any]:
         "sheets": most_needed_first(tables).query("changed")["id"],
         "erp": {"id": erp["id"], "pattern": erp["pattern"], "values": values},
         "gains": dict(tables["gains"].drop(columns=["service_name", "service_country"]).items()),
+        "band": dict(tables["band"].items()),
         "shortOfGuarantee": summary["breaches"].get("keep_share", []),
         "hasBudget": verdict.limits_of(summary).get("budget") is not None,
     }

@@ -104,6 +104,20 @@ def page_tables(summary: Mapping[str, Any], tables: Tables, causes: Mapping[str,
     return found | _method_tables(summary, tables)
 
 
+def usable_tables(lists: Tables) -> dict[str, Any]:
+    """The tables of `usable_lists`. The short lists are printed whole."""
+    levels = {"usable_before_dbuvm": "Today", "usable_after_dbuvm": "This plan", "usable_change_db": "Change (dB)"}
+    groups = {
+        "": _NAMES | {"country": "Country", "wanted_dbuvm": "Wanted (dBµV/m)"},
+        "Usable field (dBµV/m)": levels,
+        "Strongest interferers": {"strongest_before": "Today", "strongest_after": "This plan"},
+    }
+    return {"usable-table": _table(lists["all"], groups, file="services.csv")} | {
+        f"{name}-table": _table(lists[name], groups, printed=len(lists[name]), empty="None.")
+        for name in ("risen", "accepted")
+    }
+
+
 def _method_tables(summary: Mapping[str, Any], tables: Tables) -> dict[str, Any]:
     ranking = _NAMES | {"occurrences": "Services harmed", "harm_dbuvm": "Harm (dBµV/m)", "cluster": "Cluster"}
     clusters = {

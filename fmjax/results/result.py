@@ -22,6 +22,7 @@ from fmjax.model.objectives import Objective
 from fmjax.model.obstacles import find_obstacles, protected_at
 from fmjax.model.plan import Plan, hold_plan, power_factor
 from fmjax.model.problem import Problem
+from fmjax.results.band import band_table
 from fmjax.results.changes import changes_table, worst_off
 from fmjax.results.erp import erp_after_dbw, erp_table
 from fmjax.results.explanations import gains_table, harms_table, remaining_table, why_table
@@ -31,6 +32,7 @@ from fmjax.results.ranking_files import clusters_table, ranking_table
 from fmjax.results.ratios import ratios_source
 from fmjax.results.retuning import retuning_summary
 from fmjax.results.settings import describe
+from fmjax.results.usable_fields import UsableFields
 from fmjax.scenario.fingerprint import fingerprint
 from fmjax.solvers.base import Milestone, Solution
 
@@ -113,6 +115,7 @@ class Result:
     def services(self) -> pd.DataFrame:
         """A row for each transmitter that has service points or home pairs, before and after."""
         table = self._services.join(self._changes[["sectors_db", "off", "new_frequency_mhz"]])
+        table = table.join(self._usable.by_service())
         return table[table["pixels"] > 0].reset_index(drop=True)
 
     @cached_property
@@ -164,6 +167,16 @@ class Result:
         return erp_table(self.problem.scenario, self.remedies)
 
     @cached_property
+    def band(self) -> pd.DataFrame:
+        """For each retuned station, the others heard in its service area and the foreign points in its reach."""
+        return band_table(self._airwaves)
+
+    @cached_property
+    def interferers(self) -> pd.DataFrame:
+        """The strongest nuisances in each foreign service's usable field."""
+        return self._usable.interferers()
+
+    @cached_property
     def remaining(self) -> pd.DataFrame:
         """A row for each foreign service that still has unprotected points, with their causes."""
         return remaining_table(self.problem, find_obstacles(self.problem, self.remedies, self.objective.counts_people))
@@ -202,6 +215,10 @@ class Result:
     @cached_property
     def _airwaves(self) -> Airwaves | None:
         return Airwaves(self.problem, self.remedies) if self.remedies.retuned.any() else None
+
+    @cached_property
+    def _usable(self) -> UsableFields:
+        return UsableFields(self.problem, self.remedies)
 
     @cached_property
     def _changes(self) -> pd.DataFrame:

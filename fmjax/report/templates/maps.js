@@ -230,6 +230,7 @@ function drawMaps(data) {
 
 async function startMaps() {
   const [cells, pixels, outcomes] = await Promise.all([geometry.cells, geometry.pixels, geometry.outcomes].map(unpack));
+  document.dispatchEvent(new CustomEvent("unpacked", { detail: { cells, pixels, outcomes } }));
   const redraw = () => drawMaps({ cells, pixels, outcomes });
   document.querySelector(".maps").style.setProperty("--map-shape", shape);
   await redraw();

@@ -4,11 +4,12 @@ const rowsOf = (table) => table.id.map((_, row) => Object.fromEntries(Object.key
 const byId = (table) => new Map(rowsOf(table).map((row) => [row.id, row]));
 function groupedById(rows) {
   const groups = new Map();
-  for (const row of rows) groups.set(row.id, [...(groups.get(row.id) ?? []), row]);
+  for (const row of rows) (groups.get(row.id) ?? groups.set(row.id, []).get(row.id)).push(row);
   return groups;
 }
 const transmitters = rowsOf(page.transmitters);
 const [reasons, leftovers, harms] = [byId(page.why), byId(page.remaining), rowsOf(page.harms)];
+const [usableFields, interferers] = [byId(page.usable), groupedById(rowsOf(page.interferers))];
 const chooser = document.getElementById("service");
 const chosen = () => (chooser.value === "" ? null : Number(chooser.value));
 
@@ -25,12 +26,25 @@ function describeForeign(service) {
         `${formatNumber(service.served_after)} under the plan: ${formatNumber(service.won)} recovered${inPeople(service.won_people)}` +
         (service.lost ? `, ${formatNumber(service.lost)} harmed${inPeople(service.lost_people)}.` : "."),
     ),
+    describeUsable(service),
   ];
   const left = leftovers.get(service.id);
   if (!left) return lines;
   const causes = Object.entries(page.causes).map(([key, blame]) => [left[key], blame]).filter(([points]) => points);
   const listed = causes.map(([points, cause]) => `${formatNumber(points)} ${cause}`).join(", ");
   return [...lines, paragraph(`Left unprotected: ${listed}. The main interferer is `, transmitterLink(left.main_interferer), ".")];
+}
+
+function describeUsable({ id }) {
+  const level = (dbuvm) => dbuvm?.toFixed(1) ?? "none";
+  const { usable_before_dbuvm: before, usable_after_dbuvm: after } = usableFields.get(id);
+  const nuisances = (interferers.get(id) ?? []).flatMap(({ interferer, nuisance_before_dbuvm: today, nuisance_after_dbuvm: planned }) => [
+    ", ",
+    transmitterLink(interferer),
+    ` (${today === planned ? "" : `${level(today)} → `}${level(planned)})`,
+  ]);
+  if (!nuisances.length) return paragraph("Nothing interferes at its strongest point.");
+  return paragraph(`Its usable field, in dBµV/m, is ${level(before)} today and ${level(after)} under the plan. The strongest nuisances: `, ...nuisances.slice(1), ".");
 }
 
 function changeText({ off, reduction_db, sectors_db, deepest_cut_db, new_frequency_mhz }) {

@@ -106,6 +106,7 @@ function sheetOf(station) {
     element("figure", {}, plot, element("figcaption", {}, isErp ? "ERP (dBW)" : "dB from today's maximum", key("before", "Today"), key("after", "Plan"))),
     element("div", {}, heading("What to change"), ...whatToChange(station)),
     element("div", {}, heading("What it keeps"), ...whatItKeeps(station), heading("Who gains abroad"), ...whoGains(station)),
+    ...bandAndCoverage(station),
     element(
       "div",
       { className: "whole" },

@@ -1,0 +1,23 @@
+"""The report's lists of usable fields."""
+
+import pandas as pd
+
+from fmjax.model.usable import ACCEPTED_DBUVM
+
+
+def usable_lists(services: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The foreign services, those of them that rise, and those that end at a level that is always accepted."""
+    abroad = services.query("side == 'foreign'")
+    # An empty level means that nothing interferes.
+    before, after = (abroad[f"usable_{when}_dbuvm"].fillna(-float("inf")) for when in ("before", "after"))
+    rise_db = after - before
+    abroad = abroad.assign(
+        usable_change_db=(abroad["usable_after_dbuvm"] - abroad["usable_before_dbuvm"]).round(2) + 0.0,
+        newly_accepted=(before > ACCEPTED_DBUVM) & (after <= ACCEPTED_DBUVM),
+    )
+    ordered = abroad.loc[rise_db.fillna(0).sort_values(kind="stable").index]
+    return {
+        "all": ordered,
+        "risen": ordered.loc[rise_db > 1e-5][::-1],
+        "accepted": ordered.loc[after <= ACCEPTED_DBUVM],
+    }
