@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 __version__: str
 
 if TYPE_CHECKING:
+    from fmjax.api import channels as channels
     from fmjax.api import evaluate as evaluate
     from fmjax.api import rank as rank
     from fmjax.api import solve as solve

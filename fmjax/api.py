@@ -93,6 +93,26 @@ def rank(
     return ranking_table(run.problem, run.rank(top_k)).reset_index(drop=True)
 
 
+def channels(
+    scenario: Scenario | str | Path,
+    station: str,
+    plan: PlanSource | None = None,
+    *,
+    objective: Objective | str | None = None,
+    protection: Protection | str = "stereo",
+    limits: Limits | str | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> pd.DataFrame:
+    """Every channel for the station with this id, the best first, under today's plan or a given one."""
+    objective = _objective(objective)
+    run = _prepare(scenario, protection, limits, out=out, overwrite=overwrite)
+    notes: list[str] = []
+    remedies = load_plan(plan, run.problem, notes)
+    _warn(notes)
+    return run.channels(objective, remedies, station).channels
+
+
 def _prepare(
     scenario: Scenario | str | Path,
     protection: Protection | str,

@@ -83,6 +83,20 @@ def format_percent(part: float, whole: float) -> str:
     return f"{share:.0f}%" if share in (0, 100) or share > 100 else f"{min(max(share, 0.1), 99.9):.1f}%"
 
 
+def settings_text(settings: Mapping[str, Any]) -> dict[str, str]:
+    """The settings that are set, under their dotted keys."""
+    flat = pd.json_normalize(dict(settings)).to_dict("records")[0]
+    return {key: _setting_text(value) for key, value in flat.items() if value not in (None, [])}
+
+
+def _setting_text(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_setting_text, value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
 def _plain(value: Any) -> Any:
     """The value in JSON's own types, with null for what is missing or not finite."""
     if isinstance(value, float):

@@ -9,7 +9,7 @@ from fmjax.report import charts, verdict
 from fmjax.report.causes import causes_in_force
 from fmjax.report.geometry import spacing_km
 from fmjax.report.maps import map_data
-from fmjax.report.pages import render_page
+from fmjax.report.pages import render_page, settings_text
 from fmjax.report.retuning import HONEST_LIMITS, band_warning
 from fmjax.report.run_tables import Tables, most_needed_first, page_tables, usable_tables
 from fmjax.report.usable import usable_lists
@@ -32,8 +32,8 @@ def render_report(summary: Mapping[str, Any], tables: Tables) -> str:
     return render_page(
         "report.html",
         title=f"FM power plan: {summary['scenario']['name']}",
-        tables=page_tables(summary, tables, {cause.key: cause.heading for cause in causes if cause.points}) 
-| (usable_tables(usable) if len(usable["all"]) else {}),
+        tables=page_tables(summary, tables, {cause.key: cause.heading for cause in causes if cause.points})
+        | (usable_tables(usable) if len(usable["all"]) else {}),
         charts=_page_charts(summary, tables),
         script_data={
             "map": maps,
@@ -71,7 +71,7 @@ def render_report(summary: Mapping[str, Any], tables: Tables) -> str:
         has_map=maps is not None,
         pixel_km=spacing_km(places),
         unplaced_pixels=len(pixels) - len(places),
-        settings={key: _setting_text(value) for key, value in settings.items() if value not in (None, [])},
+        settings=settings_text(settings),
     )
 
 
@@ -110,11 +110,3 @@ def _same_study(command: str | None, scenario: str) -> str:
     presets = words[words.index("--config-dir") :][:2] if "--config-dir" in words else []
     rules = [word for word in words if word.lstrip("+").partition("=")[0].partition(".")[0] in _RULE_GROUPS]
     return join_command([*presets, f"scenario={scenario}", *(word for word in rules if "=" in word)])
-
-
-def _setting_text(value: Any) -> str:
-    if isinstance(value, list):
-        return ", ".join(map(_setting_text, value))
-    if isinstance(value, bool):
-        return str(value).lower()
-    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -4,9 +4,11 @@ import pandas as pd
 
 from fmjax.model.usable import ACCEPTED_DBUVM
 
+_ROUNDING_DB = 1e-5
+
 
 def usable_lists(services: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """The foreign services, those of them that rise, and those that end at a level that is always accepted."""
+    """The foreign services, those that fall, those that rise, and those that end at a level that is always accepted."""
     abroad = services.query("side == 'foreign'")
     # An empty level means that nothing interferes.
     before, after = (abroad[f"usable_{when}_dbuvm"].fillna(-float("inf")) for when in ("before", "after"))
@@ -18,6 +20,7 @@ def usable_lists(services: pd.DataFrame) -> dict[str, pd.DataFrame]:
     ordered = abroad.loc[rise_db.fillna(0).sort_values(kind="stable").index]
     return {
         "all": ordered,
-        "risen": ordered.loc[rise_db > 1e-5][::-1],
+        "fallen": ordered.loc[rise_db < -_ROUNDING_DB],
+        "risen": ordered.loc[rise_db > _ROUNDING_DB][::-1],
         "accepted": ordered.loc[after <= ACCEPTED_DBUVM],
     }

@@ -35,6 +35,13 @@ def changes_table(problem: Problem, plan: Plan, by_people: bool) -> pd.DataFrame
         "deepest_cut_db": np.where(plan.off, np.nan, plan.total_db.max(axis=1).round(9)),
         "change_cost": np.where(at_home, problem.scenario.change_cost, np.nan),
     }
+    reception, pixels = problem.reception(plan), problem.scenario.pixels
+    server, pixel = reception.pair_server[reception.covered], problem.tuned(plan).pair_pixel[reception.covered]
+    columns["covers_after"] = np.bincount(server, minlength=len(area))
+    if "population" in pixels:
+        columns["covers_after_people"] = np.bincount(
+            server, pixels["population"].to_numpy(float)[pixel], len(area)
+        ).round(6)
     return pd.DataFrame(columns, index=problem.scenario.transmitters.index)
 
 

@@ -12,7 +12,19 @@ from fmjax.tables.csv_text import write_csv
 _MAIN_TABLES = ("plan", "services", "ranking", "clusters", "history")
 _REPORT_TABLES = ("countries", "why", "harms", "remaining", "erp", "gains", "interferers", "band")
 _LAYERS = ("transmitters", "pixels")
-_SHEETS = ("plan", "why", "services", "countries", "remaining", "ranking", "clusters", "history", "erp", "gains", "interferers")
+_SHEETS = (
+    "plan",
+    "why",
+    "services",
+    "countries",
+    "remaining",
+    "ranking",
+    "clusters",
+    "history",
+    "erp",
+    "gains",
+    "interferers",
+)
 RUN_FILES = (
     "summary.json",
     *(f"{name}.csv" for name in (*_MAIN_TABLES, *_REPORT_TABLES)),

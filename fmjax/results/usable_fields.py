@@ -30,7 +30,10 @@ class UsableFields:
             columns[f"strongest_{when}"] = pd.array(named, "str")
         columns["test_pixel"] = self.scenario.pixels["id"].array[points.pixel]
         wanted = points.steady[points.service, np.arange(len(points.service))]
-        return pd.DataFrame(columns | {"wanted_dbuvm": _shown(10 * np.log10(wanted), 2)}, self.scenario.transmitters.index[points.service])
+        return pd.DataFrame(
+            columns | {"wanted_dbuvm": _shown(10 * np.log10(wanted), 2)},
+            self.scenario.transmitters.index[points.service],
+        )
 
     def interferers(self) -> pd.DataFrame:
         """A row for each service and each of its strongest interferers, today or under the plan."""

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from fmjax.errors import check_range
 from fmjax.model.objectives import Objective
 from fmjax.model.plan import Plan
 from fmjax.model.problem import Problem
+from fmjax.results.channel_ranking import CHANNEL_FILES, ChannelRanking, rank_channels, station_to_move
 from fmjax.results.files import RUN_FILES
 from fmjax.results.ranking_files import write_ranking
 from fmjax.results.result import Result
@@ -80,12 +81,27 @@ class Run:
         with self._open(stamp, _RANKING_FILES) as folder:
             self._build()
             ranking = rank_interferers(self.problem, top_k)
-            if folder:
-                if not folder.holds(_RANKING_FILES):
-                    with folder.publishing() as staging:
-                        write_ranking(self.problem, ranking, staging)
-                self._note_edits(folder)
+            self._publish(folder, _RANKING_FILES, partial(write_ranking, self.problem, ranking))
             return ranking
+
+    def channels(self, objective: Objective, plan: Plan, station: str | None) -> ChannelRanking:
+        """Rank every channel for one station."""
+        row = station_to_move(self.problem, plan, station)
+        settings = {"station": self.problem.scenario.transmitters["id"].iloc[row], "objective": describe(objective)}
+        stamp = Stamp("channels", settings | self._rules(), self._data | {"plan": _plan_hash(plan)})
+        with self._open(stamp, CHANNEL_FILES) as folder:
+            self._build()
+            ranking = rank_channels(self.problem, objective, plan, row, partial(self._enter, "Trying channels"))
+            write = partial(ranking.write, settings=self.sources | stamp.settings, command=self.command)
+            self._publish(folder, CHANNEL_FILES, write)
+            return ranking
+
+    def _publish(self, folder: RunFolder | None, names: tuple[str, ...], write: Callable[[Path], None]) -> None:
+        if folder:
+            if not folder.holds(names):
+                with folder.publishing() as staging:
+                    write(staging)
+            self._note_edits(folder)
 
     @cached_property
     def _data(self) -> dict[str, str]:

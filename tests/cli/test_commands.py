@@ -35,7 +35,7 @@ def test_help_imports_no_heavy_library():
     assert all(f"usage: fmjax {verb}" in done.stdout for verb in VERBS)
 
 
-@pytest.mark.parametrize("verb", ["solve", "evaluate", "rank"])
+@pytest.mark.parametrize("verb", ["solve", "evaluate", "rank", "channels"])
 def test_help_gives_the_true_defaults(cli, verb):
     defaults = as_typed(yaml.safe_load(cli(verb, "--cfg").out))
     keys = verb_help(verb).split("example")[0].split("tables.*")[0]

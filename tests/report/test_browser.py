@@ -215,3 +215,18 @@ def test_printing_takes_every_changed_station_whatever_the_page_shows(remedied_p
     text = printed()
     assert (text.count("by azimuth"), text.count("What is left")) == (1, 0)
     assert page.locator("body.one-sheet").count() == 0
+
+
+def test_a_retuned_stations_sheet_shows_the_band_and_its_coverage_on_both_frequencies(browser, retuned_run):
+    result, folder = retuned_run
+    station = result.transmitters.query("new_frequency_mhz > 0 and won > 0").iloc[0]
+    with opened(browser, folder) as page:
+        page.evaluate("openSheet", station["id"])
+        tuned = [f"{station[key]:g} MHz" for key in ("frequency_mhz", "new_frequency_mhz")]
+        assert page.locator("#sheet .band .tuned").all_text_contents() == tuned
+        assert f"{tuned[1]}, it covers {station['covers_after']} pixel" in page.text_content("#sheet")
+        assert len(set(page.eval_on_selector_all("#sheet canvas", "all => all.map((each) => each.toDataURL())"))) == 2
+        harmed = result.services.query("side == 'foreign'").sort_values("lost").iloc[-1]
+        page.evaluate("showOnMaps", harmed["id"])
+        card = page.text_content("#service-card")
+        assert f"{harmed['lost']} harmed" in card and f"{harmed['usable_after_dbuvm']:.1f} under the plan" in card

@@ -16,6 +16,7 @@ VERBS = {
     "solve": "Find a plan: which stations change, and how",
     "evaluate": "Score a plan, without solving",
     "rank": "Rank and cluster the dominant interferers",
+    "channels": "Rank every channel for one station",
     "compare": "Put runs side by side",
     "import": "Make a scenario from your tables or rasters",
     "predict": "Make a scenario from a station list",

@@ -1,4 +1,4 @@
-"""What `solve`, `evaluate` and `rank` share: their common keys, and a run watched from the terminal."""
+"""What the verbs that read a scenario share: their common keys, and a run watched from the terminal."""
 
 import signal
 import time

@@ -36,9 +36,11 @@ function bandAndCoverage(station) {
   if (!station.new_frequency_mhz) return [];
   const key = (className, label) => element("span", {}, element("i", { className }), label);
   const view = (when, title, mhz) => {
-    const covered = `${counted(station[`served_${when}`], "pixel")}${inPeople(station[`served_${when}_people`])}`;
+    const column = when === "before" ? "served_before" : "covers_after";
+    const covered = counted(station[column], "pixel") + inPeople(station[`${column}_people`]);
     const map = page.map && station.pixels ? [coverageMap(station, when)] : [];
     const caption = paragraph(element("b", {}, `${title}, on ${mhz} MHz,`), ` it covers ${covered}.`);
+    if (map.length && station[column] !== station[`served_${when}`]) caption.append(" The map counts a pixel for whichever station of its old frequency serves it today.");
     return element("div", {}, caption, bandPlot(bands.get(station.id), `field_${when}_dbuvm`, mhz), ...map);
   };
   const isNear = ({ side, pixels, frequency_mhz }) =>

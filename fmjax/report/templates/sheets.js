@@ -34,7 +34,7 @@ function whatToChange(station) {
       element("ul", { className: "arcs" }, ...arcs.map(([from, to, cutDb]) => element("li", {}, `${from}–${to}: `, element("b", {}, `${dbText(cutDb)} dB`)))),
     );
   }
-  const planned = off ? "" : ` and ${dbText(erp_after_dbw)} dBW under the plan`;
+  const planned = off ? "" : erp_after_dbw === erp_before_dbw ? " and under the plan" : ` and ${dbText(erp_after_dbw)} dBW under the plan`;
   if (erp_before_dbw !== null) lines.push(paragraph(`Its greatest ERP is ${dbText(erp_before_dbw)} dBW today${planned}.`));
   if (page.hasBudget) lines.push(paragraph(`The change costs ${formatNumber(change_cost)}.`));
   return lines;
