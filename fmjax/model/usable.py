@@ -1,5 +1,6 @@
 """The usable field of each foreign service, by the simplified multiplication of the Geneva 1984 Plan."""
 
+import itertools
 import weakref
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ ACCEPTED_DBUVM = 54.0  # a usable field up to this is always acceptable
 BEARABLE_STRAIN = float(np.log(2))
 _SPREAD_DB = 8.3 * np.sqrt(2)  # of the difference between two fields, over locations
 _BISECTIONS = 48
+_NEPERS_PER_DB = np.log(10) / 10
 
 
 class TestPoints(NamedTuple):
@@ -56,18 +58,21 @@ def multiply(nuisance_dbuvm: Float64[np.ndarray, "interferers services"]) -> Flo
 def points_of_test(problem: Problem) -> TestPoints:
     """Found once for a problem."""
     if problem not in _TEST_POINTS:
-        order = np.lexsort((problem.point_pixel, -problem.today.point_wanted, problem.point_service))
-        service, first = np.unique(problem.point_service[order], return_index=True)
-        pixel, fields = problem.point_pixel[order[first]], problem.scenario.fields
-        levels_dbuvm = np.full((2, problem.transmitter_count, len(service)), -np.inf)
-        for transmitter in np.flatnonzero(np.diff(fields.starts)).tolist():
-            own = fields.of(transmitter)
-            entry = np.minimum(own.start + np.searchsorted(fields.pixel[own], pixel), own.stop - 1)
-            heard = fields.pixel[entry] == pixel
-            for table, given in zip(levels_dbuvm, (fields.field_dbuvm, fields.field_tropo_dbuvm), strict=True):
-                if given is not None:
-                    table[transmitter, heard] = given[entry[heard]]
-        _TEST_POINTS[problem] = TestPoints(service, pixel, *np.nan_to_num(10 ** (levels_dbuvm / 10)))
+        service, first, size = np.unique(problem.point_service, return_index=True, return_counts=True)
+        wanted, fields = problem.today.point_wanted, problem.scenario.fields
+        strongest = [start + wanted[start : start + count].argmax() for start, count in zip(first, size, strict=True)]
+        pixel = problem.point_pixel[np.array(strongest, np.int64)]
+        places, place = np.unique(pixel, return_inverse=True)  # in order, which makes the searches quick
+        entry = np.zeros((problem.transmitter_count, len(places)), np.int64)
+        for row, (start, stop) in zip(entry, itertools.pairwise(fields.starts.tolist()), strict=True):
+            row[:] = start + fields.pixel[start:stop].searchsorted(places)
+        heard = entry < fields.starts[1:, None]
+        heard &= fields.pixel.take(entry, mode="clip") == places
+        powers, entry = np.zeros((2, *heard.shape)), entry[heard]
+        for table, given in zip(powers, (fields.field_dbuvm, fields.field_tropo_dbuvm), strict=True):
+            if given is not None:
+                table[heard] = np.fmax(np.exp(given[entry].astype(float, copy=False) * _NEPERS_PER_DB), 0)
+        _TEST_POINTS[problem] = TestPoints(service, pixel, *powers.take(place, axis=2))
     return _TEST_POINTS[problem]
 
 

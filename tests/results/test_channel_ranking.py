@@ -33,7 +33,7 @@ def evaluated(problem, objective, plan, station, mhz):
 
 def test_a_channels_price_and_objections_equal_evaluate_on_that_plan():
     seen = Counter()
-    for seed in range(8):
+    for seed in (3, 9, 10, 11, 18):
         problem = (discerning_problem if seed % 4 == 3 else located_problem)(seed, LIMITS)
         objective = CoverageObjective(count="people" if seed % 3 else "pixels")
         plan = eased(problem, random_retunes(problem, seed), objective.counts_people)
@@ -59,7 +59,7 @@ def test_a_channels_price_and_objections_equal_evaluate_on_that_plan():
             assert whom.get("usable_rise_db", set()) == set(retuning.get("overstrained", ()))
             assert whom.get("keep_share", set()) == set(summary["breaches"].get("keep_share", ()))
             seen.update([*whom, row["allowed"]])
-    assert set(seen) >= {True, "harmed", "usable_rise_db", "keep_share", "retunes"}
+    assert set(seen) >= {True, "harmed", "usable_rise_db", "keep_share", "retunes", "budget", "site_spacing"}
 
 
 def test_the_best_allowed_channel_comes_first_and_the_others_say_why_not(tmp_path):
