@@ -69,8 +69,8 @@ class ChannelTrials:
 
     def _others(self, held: Bool[np.ndarray, " rows"]) -> dict[str, float]:
         """What every other service wins and loses against the plan."""
-        airwaves, found = self.airwaves, {}
-        rows = np.flatnonzero(held != self._planned)
+        found: dict[str, float] = {}
+        airwaves, rows = self.airwaves, np.flatnonzero(held != self._planned)
         rows = rows[airwaves.owner[rows] != self.station]
         at_home = airwaves.at_home[airwaves.owner[rows]]
         for side, on_side in (("foreign", ~at_home), ("home", at_home)):

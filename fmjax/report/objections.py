@@ -68,9 +68,11 @@ def advice(channels: pd.DataFrame, about: Mapping[str, Any]) -> list[str]:
         )
         if best["in_empty_band"]:
             found[1] += " But the study holds no foreign service in that part of the band, so it may only look free."
-            if len(elsewhere := allowed[~allowed["in_empty_band"]]):
+            if len(elsewhere := allowed.query("gain > 0 and not in_empty_band")):
                 best = elsewhere.iloc[0]
                 found[1] += f" The best elsewhere is {best['frequency_mhz']:g} MHz, with a gain of {best['gain']:,.1f}."
+            else:
+                found[1] += " No allowed channel elsewhere is better than staying."
     counts = others["ruled_out_by"].str.split("; ").explode().value_counts()
     if ruling := [f"{label.lower()} {counts[limit]:,}" for limit, label in LIMITS.items() if limit in counts]:
         found.append(f"Channels ruled out by each limit: {', '.join(ruling)}.")

@@ -2,9 +2,7 @@
 
 import pandas as pd
 
-from fmjax.model.usable import ACCEPTED_DBUVM
-
-_ROUNDING_DB = 1e-5
+_ACCEPTED_DBUVM, _ROUNDING_DB = 54, 1e-5
 
 
 def usable_lists(services: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -15,12 +13,12 @@ def usable_lists(services: pd.DataFrame) -> dict[str, pd.DataFrame]:
     rise_db = after - before
     abroad = abroad.assign(
         usable_change_db=(abroad["usable_after_dbuvm"] - abroad["usable_before_dbuvm"]).round(2) + 0.0,
-        newly_accepted=(before > ACCEPTED_DBUVM) & (after <= ACCEPTED_DBUVM),
+        newly_accepted=(before > _ACCEPTED_DBUVM) & (after <= _ACCEPTED_DBUVM),
     )
     ordered = abroad.loc[rise_db.fillna(0).sort_values(kind="stable").index]
     return {
         "all": ordered,
         "fallen": ordered.loc[rise_db < -_ROUNDING_DB],
         "risen": ordered.loc[rise_db > _ROUNDING_DB][::-1],
-        "accepted": ordered.loc[after <= ACCEPTED_DBUVM],
+        "accepted": ordered.loc[after <= _ACCEPTED_DBUVM],
     }

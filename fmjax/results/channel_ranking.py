@@ -115,6 +115,7 @@ def _verdicts(trials: ChannelTrials, objections: pd.DataFrame) -> pd.DataFrame:
 def _about(trials: ChannelTrials) -> dict[str, Any]:
     problem, plan, station = trials.problem, trials.plan, trials.station
     scenario, own = problem.scenario, trials.airwaves.rows_of(station)
+    broken = breaches(problem, plan, trials.objective.counts_people)
     return {
         "scenario": scenario.name,
         "warnings": getattr(scenario, "warnings", []),
@@ -126,5 +127,5 @@ def _about(trials: ChannelTrials) -> dict[str, Any]:
         "keep_share": problem.limits.keep_share,
         "is_cut": bool(plan.total_db[station].any()),
         "stations_changed": int(plan.changed.sum()),
-        "plan_breaks": list(breaches(problem, plan, trials.objective.counts_people) if plan.changed.any() else ()),
+        "plan_breaks": [key for key in broken if key != "retunes" or problem.limits.retunes],
     }
