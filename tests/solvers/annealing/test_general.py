@@ -33,7 +33,7 @@ class OnlyExact(CoverageObjective):
 
 
 class LogShortfall(Objective):
-    per_db: float = 0.1
+    per_db: float = 0.03
 
     def __call__(self, matrices, reduction_db):
         wanted, interference = matrices.at_points(10 ** (-reduction_db / 10))

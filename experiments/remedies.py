@@ -1,0 +1,75 @@
+"""What each kind of remedy recovers and costs, from whole `fmjax solve` processes, cold and with their reports.
+
+    python experiments/remedies.py --scenario BORDER --out OUT [--plans careful ...] [--solvers gradient ...] [KEY=VALUE ...]
+
+A solver is left out of the plans whose limits it refuses. Run nothing else meanwhile. Needs Linux or macOS.
+"""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from benchmark import run
+
+PLANS = {
+    "free": "",
+    "plain": "limits.keep_share=0.9",
+    "careful": "limits=careful",
+    "budget": "limits=careful limits.budget={stations}",
+    "half": "limits=careful limits.keep_share=0.5",
+    "buy_out": "limits.switch_off=true limits.max_reduction_db=0 limits.budget={stations}",
+    "retunes": "limits.keep_share=0.9 limits.max_reduction_db=0 limits.retunes={retunes}",
+    "careful_retunes": "limits=careful limits.retunes={retunes}",
+    "budget_retunes": "limits=careful limits.budget={stations} limits.retunes={retunes}",
+}
+REFUSED = {"gradient": ("switch_off", "retunes"), "milp": ("careful", "retunes")}
+
+
+def measure(options: argparse.Namespace, plan: str, solver: str) -> dict[str, Any]:
+    """One row of the table."""
+    out, limits = options.out / f"{plan}-{solver}", PLANS[plan].format(**vars(options)).split()
+    keys = f"scenario={options.scenario}", f"solver={solver}", f"out={out}", "overwrite=true", "compile_cache=false"
+    process = run("-m", "fmjax", "solve", *keys, *limits, *options.keys)
+    summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
+    before, after, objective = summary["before"], summary["after"], summary["objective"]
+    recoverable = max(summary["bounds"]["protected_all_off"] - before["protected"], 1)
+    return {
+        "Plan": plan,
+        "Solver": solver,
+        "Gain": f"{objective['before'] - objective['after']:,.0f}",
+        "Stations changed": f"{after['stations_changed']:,}",
+        "Recovered": f"{(after['protected'] - before['protected']) / recoverable:.1%}",
+        "Lost at home": f"{after['lost']:,}",
+        "Worst station keeps": f"{after['least_kept']:.0%}",
+        "Seconds": f"{process.seconds:.1f}",
+        "Peak GB": f"{process.peak_gb:.1f}",
+    }
+
+
+def main() -> None:
+    """Print the table in Markdown, a row as each run ends."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--scenario", default="demo")
+    parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("--plans", nargs="+", choices=PLANS, default=list(PLANS))
+    parser.add_argument("--solvers", nargs="+", choices=["clustered_sa", "full_sa", *REFUSED], default=["clustered_sa"])
+    parser.add_argument("--stations", type=int, default=20, help="the budget; default: %(default)s")
+    parser.add_argument("--retunes", type=int, default=20, help="default: %(default)s")
+    parser.add_argument("keys", nargs="*", help="further keys of `fmjax solve`")
+    options = parser.parse_args()
+    runs = [
+        (plan, solver)
+        for plan in options.plans
+        for solver in options.solvers
+        if not any(key in PLANS[plan] for key in REFUSED.get(solver, ()))
+    ]
+    for number, (plan, solver) in enumerate(runs):
+        row = measure(options, plan, solver)
+        if not number:
+            print("| " + " | ".join(row) + " |", "|---" * len(row) + "|", sep="\n")
+        print("| " + " | ".join(row.values()) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
