@@ -1,6 +1,6 @@
 """What each kind of remedy recovers and costs, from whole `fmjax solve` processes, cold and with their reports.
 
-    python experiments/remedies.py --scenario BORDER --out OUT [--plans careful ...] [--solvers gradient ...] [KEY=VALUE ...]
+    python experiments/remedies.py [KEY=VALUE ...] --scenario BORDER --out OUT [--plans ...] [--solvers ...]
 
 A solver is left out of the plans whose limits it refuses. Run nothing else meanwhile. Needs Linux or macOS.
 """
