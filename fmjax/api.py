@@ -23,6 +23,7 @@ from fmjax.runs.plans import PlanSource, load_plan, load_start
 from fmjax.runs.run import Run
 from fmjax.scenario.scenario import Scenario
 from fmjax.solvers.base import Solver
+from fmjax.tables.doubts import routine
 
 _log = logging.getLogger("fmjax")
 
@@ -133,7 +134,8 @@ def _prepare(
         scenario = replace(scenario, transmitters=scenario.transmitters.copy(), pixels=scenario.pixels.copy())
     else:
         scenario = load_scenario(scenario)
-        _warn(scenario.notes)
+        _warn(routine(scenario.notes))
+    _warn(scenario.warnings)
     problem = Problem(with_locks(scenario, lock), protection, limits or Limits())
     return Run(problem, timing={"reading_s": time.perf_counter() - began}, on_note=_log.info, **destination)
 

@@ -1,5 +1,6 @@
 """What a sweep tells its user: each job as it ends, and then the failures and the comparison."""
 
+import json
 import sys
 import threading
 from collections.abc import Iterator, Sequence
@@ -10,6 +11,7 @@ from fmjax.cli.failures import BAD_INPUT, FAULT
 from fmjax.cli.jobs import run_job
 from fmjax.cli.sweep_folders import COMPARISON
 from fmjax.cli.sweep_job import SweepJob
+from fmjax.cli.terminal import warn
 from fmjax.cli.verbs import Job
 from fmjax.errors import InputError
 from fmjax.shell import join_command
@@ -76,3 +78,12 @@ def _compare(done: Sequence[SweepJob], out: Path) -> None:
         except InputError:
             print(f"{folder} is left as it is, since it holds files of yours or is in use.")
     print(f"To compare them: {join_command(['fmjax', 'compare', f'runs={out}'])}")
+    warn(*dict.fromkeys(warning for job in done for warning in _warnings(job)))
+
+
+def _warnings(job: SweepJob) -> list[str]:
+    """Those of its scenario, which the job itself has printed only to its log."""
+    try:
+        return json.loads(Path(job.values["out"], "summary.json").read_bytes())["scenario"]["warnings"]
+    except (OSError, ValueError, KeyError):
+        return []

@@ -49,6 +49,13 @@ def print_lines(*lines: str) -> None:
     print(*map(_printable, lines), sep="\n")
 
 
+def warn(*warnings: str) -> None:
+    """End with what may make the results wrong, where it cannot scroll away."""
+    sys.stdout.flush()
+    for text in warnings:
+        print(f"Warning: {_printable(text)}", file=sys.stderr, flush=True)
+
+
 def print_table(header: Sequence[str], rows: Iterable[Iterable[object]], text_columns: int = 1) -> None:
     """Print aligned columns of plain text: the first `text_columns` to the left, the figures to the right."""
     lines = [[_printable(str(cell)) for cell in row] for row in (header, *rows)]

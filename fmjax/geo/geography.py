@@ -1,10 +1,7 @@
-"""Positions on the globe, country polygons, and the optional libraries that geography needs."""
+"""Positions on the globe, and country polygons."""
 
-import importlib
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -12,6 +9,8 @@ import pandas as pd
 from jaxtyping import Float, Float64, Shaped
 
 from fmjax.errors import InputError
+from fmjax.tables.layers import in_degrees, read_layer, require_geo
+from fmjax.tables.options import TableOptions
 
 # In order of preference. Natural Earth leaves iso_a2 of France and Norway at -99, and fills iso_a2_eh.
 _COUNTRY_KEYS = (
@@ -24,17 +23,6 @@ _EQUATOR_KM = 6378.137
 ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 Degrees = Float[np.ndarray, " points"]
-
-
-def require_geo(module: str) -> ModuleType:
-    """Import a library of the `geo` extra, or say how to install it."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise InputError(
-            f"This needs the package {module.partition('.')[0]}, which comes with the geo extra: "
-            'pip install "fmjax[geo]" (in a checkout: pip install ".[geo]").'
-        ) from error
 
 
 def wrap_longitude(longitude: Degrees) -> Degrees:
@@ -79,40 +67,25 @@ class Borders:
         return np.array([*self.countries, ""], object)[owner]
 
 
-def read_borders(path: str | Path, country_key: str | None = None) -> Borders:
+def read_borders(path: str | Path, country_key: str | None = None, options: TableOptions | None = None) -> Borders:
     """Read country polygons from GeoJSON, a shapefile (also zipped) or a GeoPackage, in any CRS.
 
     `country_key` names the attribute that holds the country; by default it is the ISO code, or failing that the name.
     """
     shapely = require_geo("shapely")
-    path = Path(path).expanduser()
-    shapes, attributes, crs = _read_features(path)
+    path, options = Path(path).expanduser(), options or TableOptions()
+    if not path.is_file():
+        raise InputError(f"borders={path} is not a file: name a GeoJSON file, shapefile or GeoPackage of countries.")
+    shapes, attributes, crs = read_layer(path, "Polygon", options.sheet, options.encoding)
     is_area = shapely.get_dimensions(shapes) == 2
     if not is_area.any():
         raise InputError(f"{path} holds no polygons: `borders` needs the countries' areas, not points or border lines.")
     countries = _countries(attributes[is_area], country_key, path)
-    polygons, feature = shapely.get_parts(_in_degrees(shapes[is_area], crs, path), return_index=True)
+    spellings = options.country_spellings
+    countries = np.array([spellings.get(country, country) for country in countries], object)
+    polygons, feature = shapely.get_parts(in_degrees(shapes[is_area], crs, path), return_index=True)
     kept = (shapely.get_type_id(polygons) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(polygons)
     return Borders(tuple(countries[feature[kept]]), tuple(_unbroken_at_180(polygon) for polygon in polygons[kept]))
-
-
-def _read_features(path: Path) -> tuple[np.ndarray, pd.DataFrame, str | None]:
-    shapely, pyogrio = require_geo("shapely"), require_geo("pyogrio")
-    if not path.is_file():
-        raise InputError(f"borders={path} is not a file: name a GeoJSON file, shapefile or GeoPackage of countries.")
-    try:
-        # Bytes spare the path from being read as a URL, but a shapefile needs the files beside it.
-        source = path.resolve() if path.suffix.lower() in (".shp", ".zip") else path.read_bytes()
-        with warnings.catch_warnings(action="ignore"):
-            layers = pyogrio.list_layers(source)
-            meta, _, geometry, columns = pyogrio.raw.read(source, force_2d=True)
-        shapes = shapely.from_wkb(geometry if geometry is not None else [], on_invalid="fix")
-    except (OSError, RuntimeError, UnicodeError, IndexError, shapely.errors.ShapelyError) as error:
-        raise InputError(f"{path} cannot be read as GeoJSON (in UTF-8), a shapefile or a GeoPackage.") from error
-    if len(layers) > 1:
-        raise InputError(f"{path} holds several layers ({', '.join(layers[:, 0])}): export the countries alone.")
-    attributes = pd.DataFrame(dict(zip(meta["fields"], columns, strict=True)), index=range(len(shapes)))
-    return shapes, attributes, meta["crs"]
 
 
 def _countries(attributes: pd.DataFrame, country_key: str | None, path: Path) -> Shaped[np.ndarray, " features"]:
@@ -128,22 +101,6 @@ def _countries(attributes: pd.DataFrame, country_key: str | None, path: Path) ->
             f"Name the attribute that holds it with borders_key=; the file has: {', '.join(attributes) or 'none'}."
         )
     return countries.to_numpy(object)
-
-
-def _in_degrees(shapes: np.ndarray, crs: str | None, path: Path) -> np.ndarray:
-    shapely, pyproj = require_geo("shapely"), require_geo("pyproj")
-    if crs and not pyproj.CRS(crs).equals("EPSG:4326", ignore_axis_order=True):
-        to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-        # An edge that is straight in the file's projection is a curve in degrees.
-        shapes = shapely.segmentize(shapes, np.maximum(shapely.length(shapes) / 1000, 1e-9))
-        shapes = shapely.transform(shapes, lambda xy: np.column_stack(to_degrees.transform(*xy.T)))
-    west, south, east, north = shapely.total_bounds(shapes)
-    if not (west >= -360 and east <= 360 and south >= -90.001 and north <= 90.001):
-        raise InputError(
-            f"{path} spans x {west:g} to {east:g} and y {south:g} to {north:g}, which are not degrees of longitude "
-            "and latitude, in that order. Save it in WGS 84, or with its CRS."
-        )
-    return shapes
 
 
 def _unbroken_at_180(polygon: Any) -> Any:

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fmjax.errors import InputError
-from fmjax.geo.geography import KM_PER_DEGREE, require_geo
+from fmjax.geo.bands import read_values
+from fmjax.geo.geography import KM_PER_DEGREE
 from fmjax.geo.pixels import Area
 from fmjax.geo.rasters import Grid
 from fmjax.geo.relief import Lattice, Layer, Mask
 from fmjax.geo.tile_files import Tile
+from fmjax.tables.layers import require_geo
 
 _MOST_CELLS = 25_000_000
 _ALONG = np.linspace(0, 1, 17)
@@ -94,7 +96,7 @@ def _read_window(
         return None
     columns, rows = np.ceil((last - first) / thinning).astype(int).tolist()
     with tile.opened() as file:
-        stored = file.read(1, window=((first[1], last[1]), (first[0], last[0])), out_shape=(rows, columns), masked=True)
+        stored = read_values(file, window=((first[1], last[1]), (first[0], last[0])), out_shape=(rows, columns))
         values = (stored.astype(np.float32) * np.float32(file.scales[0]) + np.float32(file.offsets[0])).filled(np.nan)
     values[np.isinf(values)] = np.nan
     check(tile, values, stored.dtype)

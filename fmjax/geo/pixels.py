@@ -11,11 +11,12 @@ from jaxtyping import Bool, Int
 from scipy.spatial import KDTree
 
 from fmjax.errors import InputError, check_range
-from fmjax.geo.geography import KM_PER_DEGREE, Borders, Degrees, positions_km, require_geo, wrap_longitude
+from fmjax.geo.geography import KM_PER_DEGREE, Borders, Degrees, positions_km, wrap_longitude
 from fmjax.memory import check_memory
 from fmjax.scenario.frames import complete_pixels
 from fmjax.scenario.schema import PIXELS
 from fmjax.scenario.size_limits import check_size
+from fmjax.tables.layers import require_geo
 from fmjax.tables.reader import TableOptions, read_table
 
 _BYTES_PER_GRID_CELL = 400

@@ -12,9 +12,11 @@ from jaxtyping import Float64
 from scipy.spatial import KDTree
 
 from fmjax.errors import InputError
-from fmjax.geo.geography import earth_centred_km, positions_km, require_geo
+from fmjax.geo.bands import NOT_PEOPLE, read_values, refuse_other_content, value_bands
+from fmjax.geo.geography import earth_centred_km, positions_km
 from fmjax.geo.pixels import Area
 from fmjax.scenario.schema import PIXELS
+from fmjax.tables.layers import require_geo, unplaced
 from fmjax.tables.origin import existing_file
 from fmjax.tables.reader import TableOptions, read_table
 
@@ -27,13 +29,13 @@ People = Float64[np.ndarray, " pixels"]
 
 
 def read_population(
-    path: str | Path, pixels: pd.DataFrame, area: Area | None, options: TableOptions
+    path: str | Path, pixels: pd.DataFrame, area: Area | None, options: TableOptions, trusted: bool = False
 ) -> tuple[People, tuple[str, ...]]:
     """Each pixel's people, and what was assumed. People go to the nearest pixel, if it is within a pixel's width."""
     path = existing_file(path)
     catchment = _Catchment(pixels, area)
     if path.suffix.lower() in _RASTER_SUFFIXES:
-        people, notes = _from_raster(path, catchment)
+        people, notes = _from_raster(path, catchment, trusted)
     else:
         people, notes = _from_places(path, catchment, options)
     if not people.any():
@@ -83,7 +85,7 @@ def _from_places(path: Path, catchment: _Catchment, options: TableOptions) -> tu
     return people, table.notes
 
 
-def _from_raster(path: Path, catchment: _Catchment) -> tuple[People, tuple[str, ...]]:
+def _from_raster(path: Path, catchment: _Catchment, trusted: bool) -> tuple[People, tuple[str, ...]]:
     rasterio = require_geo("rasterio")
     people = np.zeros(len(catchment.pixels))
     driver = "AAIGrid" if path.suffix.lower() == ".asc" else "GTiff"
@@ -91,10 +93,15 @@ def _from_raster(path: Path, catchment: _Catchment) -> tuple[People, tuple[str, 
         with warnings.catch_warnings(action="ignore"), rasterio.open(path.resolve(), driver=driver) as raster:
             if raster.crs is None or raster.transform.is_identity:
                 raise InputError(f"{path} does not say where it lies. Save it with its CRS (for .asc, in a .prj file).")
-            if raster.count != 1:
+            if len(value_bands(raster)) != 1:
                 raise InputError(f"{path} has {raster.count} bands. Save the band of head counts alone.")
+            if not trusted:
+                refuse_other_content(raster, path, "head counts", NOT_PEOPLE)
+            crs = raster.crs.to_wkt()
             for points in _raster_points(raster, path, catchment):
                 people += catchment.gather(points)[0]
+    except require_geo("pyproj").exceptions.ProjError:
+        raise unplaced(path, crs) from None
     except rasterio.errors.RasterioError as error:
         raise InputError(f"{path} cannot be read as a GeoTIFF or an ESRI ASCII grid ({error}).") from None
     return people, (f"{path.name}: took each cell as a number of people, not a density, and no-data as nobody.",)
@@ -110,7 +117,7 @@ def _raster_points(raster: Any, path: Path, catchment: _Catchment) -> Iterator[p
         return
     rows_per_strip = max(1, _POINTS_PER_STRIP // ((right - left) * splits**2))
     for first in range(top, bottom, rows_per_strip):
-        cells = raster.read(1, window=((first, min(first + rows_per_strip, bottom)), (left, right)), masked=True)
+        cells = read_values(raster, window=((first, min(first + rows_per_strip, bottom)), (left, right)))
         counts = np.nan_to_num((cells.astype(float) * raster.scales[0] + raster.offsets[0]).filled(0), posinf=-1)
         if counts.min() < 0:
             raise InputError(f"{path} has a cell of {counts.min():g} people. Declare that as the file's no-data value.")

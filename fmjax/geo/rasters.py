@@ -13,9 +13,11 @@ import numpy as np
 from jaxtyping import Bool, Float64, Int64
 
 from fmjax.errors import InputError
-from fmjax.geo.geography import Degrees, earth_centred_km, require_geo, wrap_longitude
+from fmjax.geo.bands import NOT_FIELDS, read_values, refuse_other_content, value_bands
+from fmjax.geo.geography import Degrees, earth_centred_km, wrap_longitude
 from fmjax.scenario.schema import FIELD
-from fmjax.tables.headers import words_of
+from fmjax.tables.layers import require_geo, unplaced
+from fmjax.tables.naming import words_of
 from fmjax.tables.origin import quoted
 from fmjax.tables.quantities import widened
 
@@ -132,20 +134,22 @@ class Raster:
             )
 
 
-def open_raster(path: Path, default_crs: str | None) -> Raster:
+def open_raster(path: Path, default_crs: str | None, trusted: bool = False) -> Raster:
     """Check that a file is one georeferenced band of fields. `default_crs` serves if it names none."""
     with opened(path) as file:
-        bands = [band.name for band in file.colorinterp if band.name != "alpha"]
+        bands = list(value_bands(file).values())
         if len(bands) != 1:
             raise InputError(
                 f"{path} has {len(bands)} bands ({', '.join(bands)}). Export the field strengths, and not a picture "
                 "of them, as one band; fields at 1% of time go in files of their own, under tropo_rasters."
             )
+        if not trusted:
+            refuse_other_content(file, path, "field strengths in dBµV/m", NOT_FIELDS)
         if file.units[0] and words_of(file.units[0]) not in (("dbuvm",), ("db",)):
             raise InputError(f"{path} is in {quoted(file.units[0])}. Export it in dBµV/m.")
         if file.transform.is_identity or file.transform.is_degenerate:
             raise InputError(f"{path} does not say where its cells lie. Export it with its georeferencing.")
-        if not (file.crs or default_crs):
+        if not ((has_crs := bool(file.crs)) or default_crs):
             raise InputError(f"{path} names no CRS. Put its .prj file beside it, or set crs, as in crs=EPSG:32633.")
         grid = Grid(file.crs.to_wkt() if file.crs else str(default_crs), file.transform[:6], file.width, file.height)
     if path.suffix.lower() == ".asc":
@@ -153,6 +157,8 @@ def open_raster(path: Path, default_crs: str | None) -> Raster:
     try:
         on_earth = np.isfinite(grid.cell_km()).all()
     except require_geo("pyproj").exceptions.ProjError:
+        if has_crs:
+            raise unplaced(path, grid.crs) from None
         raise InputError(f"{path}: the CRS {quoted(grid.crs)} is unknown. Give one such as crs=EPSG:32633.") from None
     if not on_earth:
         raise InputError(f"{path} lies off the Earth in the CRS {quoted(grid.crs)}. Give it the CRS of its cells.")
@@ -188,7 +194,7 @@ def _read_cells(file: Any, column: np.ndarray, row: np.ndarray) -> tuple[Coordin
     for top in range(row.min(), last + 1, strip_rows):
         here = np.flatnonzero((row >= top) & (row < top + strip_rows))
         if len(here):
-            strip = file.read(1, window=((top, min(top + strip_rows, last + 1)), (left, right)), masked=True)
+            strip = read_values(file, window=((top, min(top + strip_rows, last + 1)), (left, right)))
             cells = strip[row[here] - top, column[here] - left]
             stored[here], missing[here] = widened(cells.data), np.ma.getmaskarray(cells)
     return stored, missing | np.isnan(stored) | np.isneginf(stored)

@@ -14,6 +14,7 @@ from fmjax.geo.relief import COASTAL, INLAND, SEA, UNKNOWN, Lattice, Layer, Mask
 from fmjax.geo.tile_files import Tile
 from fmjax.geo.voids import Mended, mend
 from fmjax.geo.zones import LEAST_SEA_KM2, LOWEST_LAND_M, below_the_sea, open_water, zones_around
+from fmjax.tables.doubts import Doubt
 
 _HIGHEST_M, _DEEPEST_M = 8900.0, -11_000.0
 _RARELY_PASSED_M = 4900.0
@@ -64,7 +65,7 @@ def read_relief(files: TerrainFiles, lattice: Lattice, land: Mask, notes: list[s
         doubts.add(f"The terrain rises to {known_m.max():,.0f} m. If it is in feet, convert it to metres.")
     cells = " by ".join(f"{1000 * side:,.0f}" for side in lattice.cell_km)
     notes.append(f"Terrain: {known_m.min():,.0f} to {known_m.max():,.0f} m over {lattice.area}, in cells of {cells} m.")
-    notes += [*_mending_notes(mended, floor, lattice), *_zone_notes(zone, given), *sorted(doubts)]
+    notes += [*_mending_notes(mended, floor, lattice), *_zone_notes(zone, given), *map(Doubt, sorted(doubts))]
     return Relief.framed(lattice, height_m, zone, _clutter_m(files.clutter, lattice, zone, notes))
 
 

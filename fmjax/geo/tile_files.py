@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from fmjax.errors import InputError
-from fmjax.geo.geography import require_geo
+from fmjax.geo.bands import value_bands
 from fmjax.geo.pixels import Area
 from fmjax.geo.rasters import DRIVERS, Grid, check_ascii_numbers, opened
-from fmjax.tables.headers import words_of
+from fmjax.tables.layers import require_geo
+from fmjax.tables.naming import words_of
 from fmjax.tables.origin import quoted
 from fmjax.tables.reader import reading
 from fmjax.tables.records import file_record
@@ -93,7 +94,7 @@ def _members(path: Path) -> list[str | None]:
 def _tile(path: Path, member: str | None, key: str, in_metres: bool) -> Tile:
     shown, driver = f"{key}: {_shown(path, member)}", _DRIVERS[Path(member or path).suffix.lower()]
     with opened(path, driver, member, _FORMATS) as file:
-        bands = [band.name for band in file.colorinterp if band.name != "alpha"]
+        bands = list(value_bands(file).values())
         if len(bands) != 1 or (in_metres and bands == ["palette"]):
             raise InputError(
                 f"{shown} is a picture, or has several bands ({', '.join(bands)}). Export the values themselves, "

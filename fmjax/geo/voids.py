@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from fmjax.geo.geography import require_geo
 from fmjax.geo.mosaic import Mosaic
 from fmjax.geo.relief import Lattice, Layer, Mask
+from fmjax.tables.layers import require_geo
 
 _FARTHEST_FILL_KM = 5.0  # from a known height
 # A masked sea is told by its shore: this share of it lies below this many metres.

@@ -5,8 +5,9 @@ import pandas as pd
 from jaxtyping import UInt8
 from scipy import ndimage
 
-from fmjax.geo.geography import Borders, require_geo
+from fmjax.geo.geography import Borders
 from fmjax.geo.relief import COASTAL, INLAND, SEA, Lattice, Layer, Mask
+from fmjax.tables.layers import require_geo
 
 LEAST_SEA_KM2 = 100.0
 LOWEST_LAND_M = -450.0  # the shore of the Dead Sea

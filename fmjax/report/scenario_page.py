@@ -61,6 +61,7 @@ def scenario_page(
     summary: str,
     caveat: str,
     notes: Sequence[str],
+    warnings: Sequence[str] = (),
 ) -> str:
     """The page. Step k of a field begins at `LOWEST_DBUVM + (k - 1) * FIELD_STEP_DB`."""
     data: dict[str, Any] = {"stations": {key: transmitters[key] for key in _FACTS if key in transmitters}, "home": home}
@@ -77,6 +78,7 @@ def scenario_page(
         summary=summary,
         caveat=caveat,
         notes=notes,
+        warnings=warnings,
         shown_count=len(shown),
         pixel_count=len(pixels),
         has_terrain=landscape is not None,

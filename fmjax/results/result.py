@@ -84,6 +84,7 @@ class Result:
                 "pixels": len(scenario.pixels),
                 "provenance": scenario.provenance,
                 "notes": scenario.notes,
+                "warnings": scenario.warnings,
             },
             "bounds": bounds(problem),
             "before": figures(problem, uncut),

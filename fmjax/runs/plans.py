@@ -18,6 +18,7 @@ from fmjax.scenario.ids import IdIndex
 from fmjax.scenario.reading import find_table
 from fmjax.scenario.scenario import Scenario
 from fmjax.scenario.schema import PLAN
+from fmjax.tables.naming import unfollowed
 from fmjax.tables.origin import listed
 from fmjax.tables.reader import Table, TableOptions, read_table
 
@@ -91,7 +92,12 @@ def read_plan(
         moves = np.rint(1000 * listed_plan.new_frequency_mhz) != scenario.frequency_khz[rows]
         listed_plan = listed_plan.tuned_as(listed_plan, among=moves)
     _refuse_forbidden(table, listed_plan, scenario, rows, np.asarray(deepest_db, float)[rows])
-    notes.extend(table.notes)
+    notes.extend(
+        [
+            *table.notes,
+            *unfollowed(options or TableOptions(), table.notes, {column.name for column in PLAN.columns} - {"id"}),
+        ]
+    )
 
     def for_all(values: np.ndarray, unlisted: float = 0) -> np.ndarray:
         spread = np.full((len(scenario.transmitters), *values.shape[1:]), unlisted, values.dtype)

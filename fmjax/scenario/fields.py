@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from jaxtyping import Float, Int, Int64
 
+from fmjax.errors import InputError
 from fmjax.memory import check_memory
 from fmjax.scenario.field_arrays import Fields
 from fmjax.scenario.ids import IdIndex
@@ -36,14 +37,16 @@ def read_fields(
     file = _FieldFile(source, transmitter_ids, pixel_ids, options)
     arrays = _allocate(file.stream)
     counts, in_order = _fill_as_listed(file, arrays)
+    if not counts.any():
+        raise InputError(f"{file.stream.origin.path} has no rows under its header. List the fields there.")
     # Text that was cut short still parses, unlike Parquet.
-    if (silent := transmitter_ids[counts == 0].tolist()) and (file.stream.source.delimiter or not counts.any()):
-        file.stream.origin.assume(f"no field is given for {listed(silent)}, so there is no signal from them")
+    if (silent := transmitter_ids[counts == 0].tolist()) and file.stream.source.delimiter:
+        file.stream.origin.warn(f"no field is given for {listed(silent)}, so there is no signal from them")
     starts = np.concatenate([[0], np.cumsum(counts)])
     if not in_order:
         _fill_by_transmitter(file.reopened(), arrays, starts)
     pixel, steady, *tropo = (array[: starts[-1]] for array in arrays)
-    has_tropo = bool(tropo) and starts[-1] > 0 and not np.isnan(np.fmax.reduce(tropo[0]))
+    has_tropo = bool(tropo) and not np.isnan(np.fmax.reduce(tropo[0]))
     fields = Fields(starts, pixel, steady, tropo[0] if has_tropo else None)
     _sort_pixels(fields, file)
     _note_doubtful_levels(fields, file.stream.origin)
@@ -53,12 +56,12 @@ def read_fields(
 def _note_doubtful_levels(fields: Fields, origin: Origin) -> None:
     """Slips that no single cell shows."""
     steady, tropo = fields.field_dbuvm, fields.field_tropo_dbuvm
-    if len(steady) and steady.max() < 0:
-        origin.assume("took the fields as dBµV/m, but all are negative: if they are in dBm, convert them")
+    if steady.max() < 0:
+        origin.warn("took the fields as dBµV/m, but all are negative: if they are in dBm, convert them")
     if tropo is not None:
         some = slice(None, None, 1 + len(steady) // BATCH_ROWS)
         if (tropo[some] < steady[some]).mean() > 0.5:
-            origin.assume("most fields are weaker at 1% of time than at 50%: check that the columns are not swapped")
+            origin.warn("most fields are weaker at 1% of time than at 50%: check that the columns are not swapped")
 
 
 def batches_of(fields: Fields) -> Iterator[FieldBatch]:

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from fmjax.errors import InputError
+from fmjax.scenario.countries import refuse_two_spellings
 from fmjax.scenario.ids import loose
 from fmjax.scenario.schema import PIXELS, TRANSMITTERS
 from fmjax.scenario.size_limits import check_size
@@ -50,8 +50,8 @@ def resolve_home(home: str, transmitters: pd.DataFrame, pixels: pd.DataFrame, wh
     return matches[0]
 
 
-def reconcile(transmitters: pd.DataFrame, pixels: pd.DataFrame) -> tuple[str, ...]:
-    """Give each country one spelling, in place, and note where the two tables do not seem to belong together."""
+def reconcile(transmitters: pd.DataFrame, pixels: pd.DataFrame, options: TableOptions | None = None) -> tuple[str, ...]:
+    """Give each country one spelling, in place, and refuse one that still seems to have two."""
     spellings: dict[str, str] = {}
     notes = []
     for country in pd.concat([transmitters["country"], pixels["country"]]).value_counts().index:
@@ -59,12 +59,9 @@ def reconcile(transmitters: pd.DataFrame, pixels: pd.DataFrame) -> tuple[str, ..
             notes.append(f"Took the country {quoted(country)} to be {quoted(usual)}.")
             for frame in (transmitters, pixels):
                 frame["country"] = frame["country"].replace(country, usual)
-    if without := sorted(set(transmitters["country"].unique()) - set(pixels["country"].unique())):
-        notes.append(
-            f"No pixel lies in {listed([quoted(name) for name in without])}, so transmitters there only interfere. "
-            "If that is wrong, spell the countries alike in both tables."
-        )
-    return (*notes, *_misplaced(transmitters, pixels))
+    if not (options and options.distinct_countries):
+        refuse_two_spellings(transmitters, pixels)
+    return tuple(notes)
 
 
 def read_with_ids(source: TableSource, schema: Schema, options: TableOptions | None) -> Table:
@@ -84,26 +81,3 @@ def _complete(frame: pd.DataFrame, schema: Schema, only_if_given: tuple[str, ...
         if name not in frame or (frame[name].isna() | (frame[name] == "")).all():
             del columns[name]
     return pd.DataFrame(columns)
-
-
-def _misplaced(transmitters: pd.DataFrame, pixels: pd.DataFrame) -> list[str]:
-    """Coordinates only draw the maps, so a slip in them earns a note and not a refusal."""
-    sites, area = (frame[["latitude", "longitude"]].dropna().to_numpy(float) for frame in (transmitters, pixels))
-    if not (len(sites) and len(area)):
-        return []
-    centre = _directions(area).mean(axis=0)
-
-    def is_near(points: np.ndarray) -> bool:
-        return bool(np.median(_directions(points) @ centre) > np.cos(np.radians(10)) * np.linalg.norm(centre))
-
-    slips = {"latitude and longitude swapped": sites[:, ::-1], "west-positive longitudes": sites * [1, -1]}
-    return [
-        f"The transmitters lie far from the pixels: one of the two tables seems to have {slip}."
-        for slip, mended in slips.items()
-        if is_near(mended) and not is_near(sites)
-    ]
-
-
-def _directions(degrees: np.ndarray) -> np.ndarray:
-    latitude, longitude = np.radians(degrees).T
-    return np.stack([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)], 1)

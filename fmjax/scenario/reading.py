@@ -31,6 +31,8 @@ def read_scenario(folder: str | Path, home: str | None = None, options: TableOpt
         raise InputError(
             f"{folder / 'scenario.yaml'} {problem}. Write a line such as 'home: IT' there, or set home=IT."
         )
+    if "made_by" in description.provenance:  # its countries were settled then, and are still warned of
+        options = replace(options, distinct_countries=True)
     name, home_file = description.name or folder.resolve().name, "" if home else described[0]
     scenario = assemble(name, home or description.home, transmitters, pixels, fields, options, home_file)
     return replace(scenario, provenance=description.provenance, notes=(*choices, *description.notes, *scenario.notes))

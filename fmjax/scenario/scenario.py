@@ -1,6 +1,7 @@
 """A checked scenario in memory."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,14 @@ import pandas as pd
 from jaxtyping import Bool, Float64, Int64, Shaped
 
 from fmjax.errors import InputError
+from fmjax.scenario.checks import check_scenario
 from fmjax.scenario.field_arrays import Fields
+from fmjax.scenario.field_checks import FieldSample
 from fmjax.scenario.fields import read_fields
 from fmjax.scenario.frames import read_pixels, read_transmitters, reconcile, resolve_home
+from fmjax.scenario.schema import FIELDS, PIXELS, TRANSMITTERS
+from fmjax.tables.doubts import doubts_in
+from fmjax.tables.naming import unfollowed
 from fmjax.tables.reader import TableOptions, TableSource
 
 
@@ -56,6 +62,14 @@ class Scenario:
         if not isinstance(home, str):
             raise InputError(f"home={home!r} is not text: give the home country as the tables spell it, in quotes.")
         return assemble(name, home, transmitters, pixels, fields, tables)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What may make results wrong: from the files that it was made of, from reading it, and from checking it."""
+        stored = self.provenance.get("warnings")
+        sample = FieldSample.of(self.fields.starts, self.fields.pixel, self.fields.field_dbuvm)
+        found = [*doubts_in(self.notes), *check_scenario(self.transmitters, self.pixels, sample)]
+        return tuple(dict.fromkeys(map(str, [*(stored if isinstance(stored, list) else ()), *found])))
 
     def check_rows(self) -> None:
         """Refuse tables whose rows were moved or dropped since the fields were made, in place or not."""
@@ -126,8 +140,11 @@ def assemble(
     """Read three tables, and check each alone and against the others. `home_file` names the home, if a file does."""
     transmitters, transmitter_notes = read_transmitters(transmitters, options)
     pixels, pixel_notes = read_pixels(pixels, options)
-    doubts = reconcile(transmitters, pixels)
+    spellings = reconcile(transmitters, pixels, options)
     home = resolve_home(home, transmitters, pixels, home_file)
     arrays, field_notes = read_fields(fields, transmitters["id"], pixels["id"], options)
-    notes = (*transmitter_notes, *pixel_notes, *field_notes, *doubts)
+    notes = (*transmitter_notes, *pixel_notes, *field_notes, *spellings)
+    # The keys for ids may be meant for a plan, which is read later.
+    keys = {column.name for schema in (TRANSMITTERS, PIXELS, FIELDS) for column in schema.columns}
+    notes += tuple(unfollowed(options or TableOptions(), notes, keys - {"id", "transmitter"}))
     return Scenario(name, home, transmitters, pixels, arrays, notes=notes)

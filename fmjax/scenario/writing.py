@@ -21,6 +21,7 @@ from fmjax.scenario.schema import PIXELS, TRANSMITTERS
 from fmjax.scenario.threads import map_ahead
 from fmjax.tables.columns import Schema
 from fmjax.tables.csv_text import write_csv
+from fmjax.tables.doubts import doubts_in
 
 STAGING_PREFIX = ".fmjax-partial-"
 # The files that are written, and those that reading would prefer to them.
@@ -32,6 +33,8 @@ _OWN_NAMES = {
 def write_scenario(scenario: Scenario, folder: str | Path, overwrite: bool = False) -> None:
     """Write a scenario as a folder that `read_scenario` reads back. A used folder is refused unless `overwrite`."""
     scenario.check_rows()
+    # What reading doubted cannot be found again in the clean files.
+    stored, doubts = scenario.provenance.get("warnings") or [], doubts_in(scenario.notes)
     write_scenario_stream(
         folder,
         name=scenario.name,
@@ -39,7 +42,7 @@ def write_scenario(scenario: Scenario, folder: str | Path, overwrite: bool = Fal
         transmitters=scenario.transmitters,
         pixels=scenario.pixels,
         batches=batches_of(scenario.fields),
-        provenance=scenario.provenance,
+        provenance=scenario.provenance | ({"warnings": [*stored, *doubts]} if doubts else {}),
         overwrite=overwrite,
     )
 

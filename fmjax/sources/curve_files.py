@@ -11,7 +11,7 @@ from fmjax.errors import InputError
 from fmjax.propagation.p1546 import NOMINAL_MHZ, CurveSet
 from fmjax.scenario.schema import FIELD
 from fmjax.tables.columns import Column, Schema
-from fmjax.tables.headers import words_of
+from fmjax.tables.naming import words_of
 from fmjax.tables.options import TableOptions
 from fmjax.tables.reader import read_table
 

@@ -7,18 +7,21 @@ import numpy as np
 import pandas as pd
 
 from fmjax.errors import InputError
+from fmjax.geo.bands import TRUST_THEM
 from fmjax.geo.rasters import DRIVERS, Points, Raster
 from fmjax.scenario.fields import FieldBatch
 from fmjax.scenario.ids import loose
 from fmjax.scenario.schema import TRANSMITTERS
 from fmjax.tables.cells import BATCH_ROWS
 from fmjax.tables.columns import Column, Schema
+from fmjax.tables.doubts import Doubt
 from fmjax.tables.origin import listed, quoted
 from fmjax.tables.reader import reading
 
 TRANSMITTERS_WITH_FILES = Schema(
     TRANSMITTERS.name, (*TRANSMITTERS.columns, Column("raster", "text", "raster file, file, file name"))
 )
+_CODES = np.arange(21.0)  # no field among them could be received
 
 
 def raster_names(transmitters: pd.DataFrame) -> list[str]:
@@ -66,14 +69,17 @@ def sample_rasters(
     nodata: float | None,
     notes: list[str],
     on_progress: Callable[[float], None],
+    trusted: bool = False,
 ) -> Iterator[FieldBatch]:
     """The fields at the pixels, in batches. What deserves a note is added to `notes` after the last."""
     points = Points(pixels["latitude"].to_numpy(), pixels["longitude"].to_numpy())
     waiting: list[list[np.ndarray]] = []
     silent, tropo_alone, strongest_dbuvm, count = [], 0, -np.inf, 0
+    are_codes = not trusted
     for transmitter, raster in enumerate(steady):
         field_dbuvm = raster.sample(points, nodata)
         heard = np.flatnonzero(~np.isnan(field_dbuvm))
+        are_codes = are_codes and bool(np.isin(field_dbuvm[heard], _CODES).all())
         waiting.append([np.full(len(heard), transmitter), heard, field_dbuvm[heard]])
         if tropo is not None:
             other = tropo[transmitter]
@@ -90,8 +96,13 @@ def sample_rasters(
         raise InputError("No raster has a value at any pixel. Check the rasters' CRS and the pixels' coordinates.")
     if strongest_dbuvm < 0:
         raise InputError(f"The rasters' strongest field is {strongest_dbuvm:g}, as if in dBm. Export them in dBµV/m.")
+    if are_codes:
+        raise InputError(
+            f"The rasters hold only whole numbers up to {strongest_dbuvm:g}, as the classes of a legend do. Export "
+            f"field strengths in dBµV/m. {TRUST_THEM}"
+        )
     if silent:
-        notes.append(f"Found no signal at any pixel in {listed(silent)}.")
+        notes.append(Doubt(f"Found no signal at any pixel in {listed(silent)}. Check those rasters' CRS."))
     if tropo_alone:
         notes.append(f"Left out {tropo_alone:,} fields at 1% of time where the raster at 50% has no data.")
 

@@ -16,6 +16,7 @@ from fmjax.sources.importing import Import, write_import
 from fmjax.sources.models import MODELS
 from fmjax.sources.predicting import write_prediction
 from fmjax.sources.prediction import Prediction
+from fmjax.tables.doubts import doubts_in, routine
 from fmjax.tables.options import TableOptions
 
 _log = logging.getLogger("fmjax")
@@ -38,6 +39,7 @@ def predict(
     preset: str = Prediction.preset,
     station_countries: str | Sequence[str] = (),
     borders_key: str | None = None,
+    trust_rasters: bool = False,
     name: str | None = None,
     tables: TableOptions | None = None,
     out: File | None = None,
@@ -66,6 +68,7 @@ def import_scenario(
     crs: str | None = None,
     nodata: float | None = None,
     borders_key: str | None = None,
+    trust_rasters: bool = False,
     name: str | None = None,
     tables: TableOptions | None = None,
     out: File | None = None,
@@ -86,7 +89,7 @@ def _made(
         folder = Path(temporary, usual_name) if out is None else Path(out)
         notes = write(settings, folder, overwrite)
         scenario = read_scenario(folder)
-    for note in notes:
+    for note in (*routine(notes), *doubts_in(notes)):
         if temporary not in note:
             _log.warning(note)
     return scenario

@@ -67,7 +67,7 @@ def write_import(
         return (f"{folder} already holds this import.",)
 
     pixels = _pixels(source, steady, notes)
-    notes += reconcile(transmitters, pixels)
+    notes += reconcile(transmitters, pixels, source.tables)
     home = resolve_home(source.home, transmitters, pixels)
     batches: Iterable[FieldBatch]
     if source.fields:
@@ -75,9 +75,11 @@ def write_import(
         batches, notes = batches_of(checked), [*notes, *field_notes]
     else:
         _check_room(steady, pixels, source.nodata, has_tropo=tropo is not None)
-        batches = sample_rasters(steady, tropo, pixels, source.nodata, notes, lambda s: on_progress("Sampling", s))
+        batches = sample_rasters(
+            steady, tropo, pixels, source.nodata, notes, lambda s: on_progress("Sampling", s), source.trust_rasters
+        )
     draft = Draft("import", recipe, _CAVEAT, home, transmitters, pixels, notes)
-    made = draft.write(batches, folder, source.name, overwrite)
+    made = draft.write(batches, folder, source, overwrite)
     return (*notes, made)
 
 
@@ -89,12 +91,12 @@ def _rasters(
         return [], None
     steady = []
     for path in filter(None, find_rasters(source.rasters, names, notes, required=True)):
-        steady.append(open_raster(path, source.crs))
+        steady.append(open_raster(path, source.crs, source.trust_rasters))
         on_progress(f"Opening raster {len(steady):,} of {len(names):,}", 0.0)
     if not source.tropo_rasters:
         return steady, None
     paths = find_rasters(source.tropo_rasters, names, notes, required=False)
-    return steady, [open_raster(path, source.crs) if path else None for path in paths]
+    return steady, [open_raster(path, source.crs, source.trust_rasters) if path else None for path in paths]
 
 
 def _pixels(source: Import, rasters: list[Raster], notes: list[str]) -> pd.DataFrame:

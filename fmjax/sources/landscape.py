@@ -11,6 +11,7 @@ from fmjax.geo.terrain import TerrainFiles, read_relief
 from fmjax.geo.zones import land_in, land_under
 from fmjax.propagation.base import FieldCurves
 from fmjax.propagation.fields import strongest_dbuvm
+from fmjax.tables.doubts import Doubt
 from fmjax.tables.origin import listed
 
 BEYOND = "its paths leave the terrain"
@@ -62,11 +63,11 @@ def beyond_words(beyond: pd.DataFrame, pixels: pd.DataFrame, rough: FieldCurves)
     left_out = f"Left out {len(beyond):,} of the stations, whose paths leave the terrain"
     estimate = f"By a rough estimate, {count:,} of them could disturb reception in the area"
     needed = f", and those need {_needed(pixels, beyond[:count])}" if 0 < count < len(beyond) else ""
-    return (
+    note = (
         f"{left_out}: {listed(beyond['id'].tolist())}. They need heights over {_needed(pixels, beyond)}. "
-        f"{estimate}{needed}.",
-        f" {left_out}. {estimate}." if count else "",
+        f"{estimate}{needed}."
     )
+    return (Doubt(note), f" {left_out}. {estimate}.") if count else (note, "")
 
 
 def _needed(*tables: pd.DataFrame) -> Area:

@@ -1,6 +1,7 @@
 """From station lists to a scenario folder."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from fmjax.jax_rules import usual_jax_rules
 from fmjax.propagation.itm import LongleyRice
 from fmjax.propagation.p1812.settings import P1812
 from fmjax.propagation.polarised import crossed
+from fmjax.scenario.countries import refuse_two_spellings
 from fmjax.scenario.fields import FieldBatch
 from fmjax.scenario.frames import complete_transmitters, reconcile, resolve_home
 from fmjax.scenario.writing import check_destination
@@ -30,7 +32,6 @@ from fmjax.sources.seen import Sight
 from fmjax.sources.siting import Sited, site_stations, some_left, too_weak
 from fmjax.stations.heights import without_terrain
 from fmjax.stations.lists import Stations, read_stations
-from fmjax.stations.placement import check_placement
 from fmjax.tables.csv_text import write_csv
 from fmjax.tables.origin import listed
 from fmjax.tables.records import file_record
@@ -57,8 +58,13 @@ def write_prediction(
 
     notes: list[str] = []
     sited, pixels, borders = _read(prediction, folder, notes, on_progress)
-    notes += reconcile(sited.used, pixels)
+    sited.stations.check_some_of(prediction.home)
+    notes += reconcile(sited.used, pixels, replace(prediction.tables, distinct_countries=True))
     home = _checked_home(prediction.home, sited.used, pixels, [])
+    if not prediction.tables.distinct_countries:
+        # A country whose listed stations are all left out is spelt rightly.
+        unlisted = ~pixels["country"].isin(set(sited.stations.rows["country"]) - set(sited.used["country"]))
+        refuse_two_spellings(sited.used, pixels[unlisted])
     sight = Sight.of(pixels, prediction, borders, sited.relief, home, notes)
     with kept_parts(folder, recipe, _layout(sited.used, sight.places)) as parts:
         resumed = len(parts.tallies)
@@ -77,7 +83,7 @@ def write_prediction(
         heights = used[["site_altitude_m", "mast_height_m"]].reset_index(drop=True)
         transmitters = complete_transmitters(used).join(heights)
         draft = Draft("predict", recipe, caveat(model) + warning, home, transmitters, pixels, notes, sited.relief)
-        made = draft.write(_batches(parts, used, len(pixels)), folder, prediction.name, overwrite)
+        made = draft.write(_batches(parts, used, len(pixels)), folder, prediction, overwrite)
         write_csv(stations.left_out(), folder / _LEFT_OUT_FILE)
     kept = [f"Took up the fields of {resumed:,} stations from an interrupted run."] if resumed else []
     return (*notes, *kept, f"{made} {_LEFT_OUT_FILE} lists the stations not used.", draft.caveat)
@@ -92,6 +98,7 @@ def _read(
     stations = read_stations(
         prediction.stations, prediction.tables, prediction.preset, prediction.station_countries, borders
     )
+    stations.check_some_of(prediction.home)
     likely = stations.used
     if terrain and isinstance(prediction.propagation, P1812):
         likely = likely[terrain.may_hold(likely)]
@@ -100,8 +107,7 @@ def _read(
     pixels = prediction.located_pixels(borders, notes)
     check_room(prediction, likely, pixels, folder)
     pixels = prediction.peopled(pixels, notes)
-    for number, rows in stations.used.groupby("list"):
-        check_placement(rows, stations.origins[number], pixels, borders)
+    stations = stations.placed(pixels, borders)
     on_progress("Reading the terrain" if terrain else "Preparing the model", 0.0)
     return site_stations(prediction, stations, pixels, borders, terrain, notes), pixels, borders
 

@@ -17,7 +17,8 @@ _SCENARIO_FILES = ("scenario.yaml", "transmitters.csv", "pixels.csv", "fields.pa
 def recipe_of(kind: type, settings: Any, file_keys: Sequence[str], **replaced: Any) -> dict[str, Any]:
     """Those fields of the dataclass `kind` that are set, with a record in the place of each file."""
     values = {key.name: getattr(settings, key.name) for key in fields(kind)}
-    files = {key: file_record(values[key]) for key in file_keys if values[key]}
+    # Stored recipes know a shapefile of borders by its .shp alone.
+    files = {key: file_record(values[key], with_attributes=key != "borders") for key in file_keys if values[key]}
     return _given(values | files | {"tables": asdict(settings.tables)} | replaced)
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 from jaxtyping import Float64
 
 from fmjax.geo.relief import SEA, Relief
+from fmjax.tables.doubts import Doubt
 from fmjax.tables.origin import listed
 
 _MAST_BOUNDS_M = 10.0, 300.0  # of a mast that is inferred
@@ -104,4 +105,4 @@ def _altitude_doubts(stations: pd.DataFrame, relief: Relief) -> list[str]:
         for suspect, factor in (("terrain seems", ratio), ("listed altitudes seem", 1 / ratio)):
             if abs(np.log(factor / _FEET_PER_METRE)) < 0.25:
                 doubts.append(f"The {suspect} to be in feet, at {factor:.1f} times the other. Convert to metres.")
-    return doubts
+    return [Doubt(doubt) for doubt in doubts]

@@ -4,34 +4,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from fmjax.errors import InputError, check_choice
-from fmjax.geo.geography import Borders, positions_km
-from fmjax.scenario.schema import TRANSMITTERS
+from fmjax.geo.geography import Borders
+from fmjax.scenario.ids import loose
 from fmjax.scenario.size_limits import check_size
+from fmjax.stations.countries import fill_countries
+from fmjax.stations.own_lists import NEEDED, STATIONS, read_own, with_frequency
+from fmjax.stations.placement import MISPLACED, check_placement, misplaced_rows
 from fmjax.stations.publishers import PRESETS, read_published
-from fmjax.tables.columns import Column
+from fmjax.stations.repeats import REPEAT, near_repeats, repeats
+from fmjax.tables.doubts import Doubt
 from fmjax.tables.file_limits import check_file_size
 from fmjax.tables.origin import Origin, existing_file, listed
-from fmjax.tables.reader import Table, TableOptions, read_table, reading
+from fmjax.tables.reader import TableOptions, reading
 
-_SITE_COLUMNS = (
-    Column("mast_height_m", "height", "mast height, antenna height, aerial height, height agl, agl, mast", 0, 1000),
-    Column("site_altitude_m", "height", "site altitude, site height, ground elevation, altitude", -500, 9000),
-)
-_STATIONS = (
-    replace(TRANSMITTERS, columns=TRANSMITTERS.columns + _SITE_COLUMNS)
-    .optional("id", "country")
-    .also_named("polarisation", "pol, polar, polarizzazione, polarizacion, polarizace, polaryzacja")
-    .allowing_empty("latitude", "longitude", "erp_dbw")
-)
-_NEEDED = {"frequency_mhz": "frequency", "latitude": "position", "longitude": "position", "erp_dbw": "power"}
-_SAME_SITE_KM = 1.0
-_MOST_PATTERN_STEPS = 3600
-_DEEPEST_PATTERN_DB = 100
+_USUAL_GAPS = 0.1  # of the rows of a published list
+_OFF_AIR = "off the air by its status (tables.columns.status=ignore keeps it)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +36,30 @@ class Stations:
         """The rows that are not left out."""
         return self.rows[self.rows["left_out"] == ""]
 
-    def leaving_out(self, labels: pd.Index, reason: str) -> "Stations":
+    def leaving_out(self, labels: pd.Index, reason: str | pd.Series) -> "Stations":
         """The same lists with more of their rows left out."""
         return replace(
             self, rows=self.rows.assign(left_out=self.rows["left_out"].mask(self.rows.index.isin(labels), reason))
         )
+
+    def placed(self, pixels: pd.DataFrame, borders: Borders | None) -> "Stations":
+        """The lists without their misplaced rows. A list that is misplaced as a whole is refused."""
+        stations = self
+        for number, rows in self.used.groupby("list"):
+            check_placement(rows, self.origins[number], pixels, borders)
+            if len(reasons := misplaced_rows(rows, pixels, borders)):
+                stations = stations.leaving_out(reasons.index, reasons)
+        return stations
+
+    def check_some_of(self, country: str) -> None:
+        """Refuse lists that have stations of a country, all of which are left out, and say why they are."""
+        rows = self.rows[self.rows["country"].map(loose) == loose(country)]
+        if len(rows) and (rows["left_out"] != "").all():
+            files = listed([self.origins[number].path.name for number in rows["list"].unique()])
+            raise InputError(
+                f"Every station of {country} in {files} is left out: {_counted(rows['left_out'])}. "
+                "Mend those rows, or the area if they are out of its reach."
+            )
 
     def left_out(self) -> pd.DataFrame:
         """A row for each station that is not used, with its file and the reason."""
@@ -63,10 +72,29 @@ class Stations:
         notes: list[str] = []
         for number, origin in enumerate(self.origins):
             reasons = self.rows.loc[self.rows["list"] == number, "left_out"]
-            counts = [f"{count:,} ({reason})" for reason, count in reasons.value_counts().items() if reason]
+            counts = _counted(reasons)
             account = f"{origin.path.name}: used {(reasons == '').sum():,} of {len(reasons):,} stations"
-            notes += [*origin.notes, f"{account}; left out {', '.join(counts)}." if counts else f"{account}."]
-        return notes
+            notes += [*origin.notes, f"{account}; left out {counts}." if counts else f"{account}."]
+            notes += self._doubts(self.rows[self.rows["list"] == number], origin)
+        return [*notes, *near_repeats(self.used, [origin.path.name for origin in self.origins])]
+
+    @staticmethod
+    def _doubts(rows: pd.DataFrame, origin: Origin) -> list[Doubt]:
+        """Name the rows that a fault has cost. A published list's usual gaps are only counted."""
+        misplaced = rows["left_out"].str.startswith(MISPLACED)
+        unusable = rows["left_out"].str.startswith("no usable")
+        beyond_the_usual = unusable & (unusable.mean() > _USUAL_GAPS)
+        faulty = rows[misplaced | beyond_the_usual | (rows["is_faulty"] & ~rows["is_published"])]
+        named = [f"{row.id} in row {row.row} ({row.left_out})" for row in faulty.itertuples()]
+        remedy = "Mend those that are on the air" + (
+            "; tables.keep_repeats=true keeps rows that share a site and a frequency"
+            * (faulty["left_out"] == REPEAT).any().item()
+        )
+        return [Doubt(f"{origin.path.name}: left out {listed(named)}. {remedy}.")] if named else []
+
+
+def _counted(reasons: pd.Series) -> str:
+    return listed([f"{count:,} ({reason})" for reason, count in reasons.value_counts().items() if reason], 12)
 
 
 def read_stations(
@@ -86,10 +114,13 @@ def read_stations(
     for number, (frame, origin) in enumerate(zip(frames, origins, strict=True)):
         frame["list"] = number
         _leave_out_unusable(frame)
-        _fill_countries(frame, origin, countries[number] if countries else "", borders)
+        fill_countries(frame, origin, countries[number] if countries else "", borders)
     stations = Stations(pd.concat(frames, ignore_index=True), origins)
-    stations = stations.leaving_out(_repeats(stations.used), "the same site and frequency as an earlier row")
-    return replace(stations, rows=stations.rows.assign(id=_unique_ids(stations)))
+    if not options.keep_repeats:
+        stations = stations.leaving_out(repeats(stations.used), REPEAT)
+    stations = stations.leaving_out(stations.used.index[stations.used["off_air"]], _OFF_AIR)
+    rows = stations.rows.assign(id=_unique_ids(stations), is_faulty=stations.rows["left_out"] != "")
+    return replace(stations, rows=rows)
 
 
 def _read_list(path: str | Path, preset: str, options: TableOptions) -> tuple[pd.DataFrame, Origin]:
@@ -99,79 +130,23 @@ def _read_list(path: str | Path, preset: str, options: TableOptions) -> tuple[pd
         frame = None if preset == "none" else read_published(origin, preset, options)
     is_published = frame is not None
     if frame is None:
-        table = _read_own(path, options)
-        frame, origin = table.frame.set_axis(table.rows), table.origin
+        frame, origin = read_own(path, options)
     check_size(transmitters=len(frame), where=origin.path)
-    defaults = {column.name: column.default for column in _STATIONS.columns} | {"left_out": ""}
+    defaults = {column.name: column.default for column in STATIONS.columns} | {"left_out": "", "off_air": False}
     frame = frame.assign(**{name: default for name, default in defaults.items() if name not in frame})
     label = frame["id"].where(frame["id"] != "", frame["name"])
-    made_up = label + "@" + frame["frequency_mhz"].map("{:g}".format).replace("nan", "?")
+    made_up = with_frequency(label, frame)
     ids = made_up if is_published else frame["id"].where(frame["id"] != "", made_up.mask(label == "", "T" + made_up))
     return frame.assign(id=ids, row=frame.index, is_published=is_published), origin
 
 
-def _read_own(path: str | Path, options: TableOptions) -> Table:
-    table = read_table(path, _STATIONS, options)
-    if table.frame.empty:
-        raise InputError(f"{table.origin.path} has no rows under its header. List the stations there.")
-    if "id" in table.frame:
-        ids = table.frame["id"]
-        table.refuse(
-            ids.duplicated() & (ids != ""),
-            "id",
-            "is a duplicate. Give each row its own id, or set tables.columns.id=ignore to have ids made up.",
-        )
-    if "pattern_db" in table.frame:
-        _check_patterns(table)
-    return table
-
-
-def _check_patterns(table: Table) -> None:
-    patterns = [np.array(pattern.split() or [0], float) for pattern in table.frame["pattern_db"]]
-    least, most, steps = (np.array([measure(each) for each in patterns]) for measure in (np.min, np.max, len))
-    remedy = "Give attenuations in dB below the ERP: 0 in the main beam, positive elsewhere."
-    table.refuse(least < 0, "pattern_db", f"has a negative value, as a gain would. {remedy}")
-    table.refuse((least > 0) & (most == 1), "pattern_db", f"looks like a relative field, from 0 to 1. {remedy}")
-    table.refuse(most > _DEEPEST_PATTERN_DB, "pattern_db", f"goes past {_DEEPEST_PATTERN_DB} dB. {remedy}")
-    table.refuse(steps > _MOST_PATTERN_STEPS, "pattern_db", f"has over {_MOST_PATTERN_STEPS} values. Give fewer.")
-
-
 def _leave_out_unusable(frame: pd.DataFrame) -> None:
-    for column in _STATIONS.columns:
+    for column in STATIONS.columns:
         if column.is_numeric:
             values = frame[column.name]
-            unusable = ~values.between(column.lowest, column.highest) & (values.notna() | (column.name in _NEEDED))
-            reason = f"no usable {_NEEDED.get(column.name, 'height')}"
+            unusable = ~values.between(column.lowest, column.highest) & (values.notna() | (column.name in NEEDED))
+            reason = f"no usable {NEEDED.get(column.name, 'height')}"
             frame.loc[unusable & (frame["left_out"] == ""), "left_out"] = reason
-
-
-def _fill_countries(frame: pd.DataFrame, origin: Origin, country: str, borders: Borders | None) -> None:
-    def unnamed() -> pd.Series:
-        return (frame["country"] == "") & (frame["left_out"] == "")
-
-    if not (rows := unnamed()).any():
-        return
-    if country:
-        frame.loc[rows, "country"] = country
-        origin.assume(f"took {country} as the country of stations that name none")
-    elif borders:
-        frame.loc[rows, "country"] = borders.country_of(*frame.loc[rows, ["latitude", "longitude"]].to_numpy().T)
-        origin.assume("took the country of stations that name none from borders")
-    if (rows := unnamed()).any():
-        origin.refuse(
-            frame.index[rows].to_numpy(),
-            f"the station has no country{', and lies in no polygon of borders' if borders else ''}. "
-            "Fill in a country column, or give each list's country with station_countries=.",
-        )
-
-
-def _repeats(used: pd.DataFrame) -> pd.Index:
-    """A station listed twice would jam itself. Within a user's own table, every row is taken as meant."""
-    apart_km = used["frequency_mhz"].to_numpy() * 1000 * 2 * _SAME_SITE_KM  # so that one kHz is another site
-    pairs = KDTree(np.column_stack([positions_km(used), apart_km])).query_pairs(_SAME_SITE_KM, output_type="ndarray")
-    earlier, later = pairs.T
-    lists, is_published = used["list"].to_numpy(), used["is_published"].to_numpy()
-    return used.index[later[(lists[earlier] != lists[later]) | is_published[later]]]
 
 
 def _unique_ids(stations: Stations) -> pd.Series:

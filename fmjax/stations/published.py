@@ -9,34 +9,27 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
-from xml.etree.ElementTree import ParseError
-from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float64
-from python_calamine import CalamineError, CalamineWorkbook
 
 from fmjax.errors import InputError
 from fmjax.memory import check_memory
 from fmjax.tables.cells import cell_text
 from fmjax.tables.encodings import detect_encoding
-from fmjax.tables.file_limits import check_workbook_size
-from fmjax.tables.headers import MAX_TITLE_ROWS, words_of
+from fmjax.tables.headers import MAX_TITLE_ROWS
+from fmjax.tables.naming import run_together
 from fmjax.tables.numbers import decimal_marks, mark_in_doubt, parse_number
 from fmjax.tables.options import DELIMITERS, TableOptions
 from fmjax.tables.origin import Origin, quoted
-from fmjax.tables.workbooks import sheet_rows
+from fmjax.tables.values import ERROR_CELL, ERROR_PROBLEM
+from fmjax.tables.workbooks import WORKBOOK_MAGIC, UnreadableWorkbook, opened_workbook, sheet_rows
 
 Numbers = Float64[np.ndarray, " rows"]
 Row = list[str]
 _MEMORY_PER_FILE_BYTE = 40
 _MOST_MARKS_IN_A_REMARK = 5
-
-
-def header_key(text: str) -> str:
-    """A header without its case, spaces and punctuation."""
-    return "".join(words_of(text))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +44,12 @@ class PublishedList:
         """Where a column first stands."""
         if isinstance(column, int):
             return column
-        if header_key(column) not in self.header:
+        if run_together(column) not in self.header:
             raise InputError(
                 f"{self.origin.path}: the column {quoted(column)} is missing. Give the list as it was published, "
                 "or set preset=none to read it as a table of your own."
             )
-        return self.header.index(header_key(column))
+        return self.header.index(run_together(column))
 
     def text(self, column: str | int) -> pd.Series:
         """A column as it stands."""
@@ -67,6 +60,8 @@ class PublishedList:
         cells = self.text(column)
         values = dict.fromkeys(cells.unique(), math.nan)
         for cell in values:
+            if cell[:1] == "=" or re.match(ERROR_CELL, cell):
+                self.origin.refuse(cells.index[cells == cell].to_numpy(), f"{quoted(cell)} {ERROR_PROBLEM}")
             with suppress(ValueError):
                 values[cell] = parse(cell)
         return cells.map(values).to_numpy(float)
@@ -92,7 +87,7 @@ def find_list(
     """The name that `identify` gives one of the file's first rows, and all its rows; None if it names none."""
     with origin.path.open("rb") as file:
         magic = file.read(4)
-    if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+    if magic in WORKBOOK_MAGIC:
         return _find_in_workbook(origin, identify)
     try:
         encoding = detect_encoding(origin, options.encoding)
@@ -123,8 +118,8 @@ def published_list(rows: list[Row], header_row: int | None, origin: Origin) -> P
         else:
             origin.drop("the header again" if any(row) else "blank", [number])
     width = max(map(len, [header, *records.values()]))
-    cells = pd.DataFrame(list(records.values()), index=list(records)).reindex(columns=range(width))
-    return PublishedList([header_key(cell) for cell in header], cells.astype(object).fillna("").astype(str), origin)
+    cells = pd.DataFrame([row + [""] * (width - len(row)) for row in records.values()], list(records), range(width))
+    return PublishedList([run_together(cell) for cell in header], cells.astype(str), origin)
 
 
 def _split(text: str, delimiter: str) -> list[Row]:
@@ -136,9 +131,7 @@ def _first_name(rows: list[Row], identify: Callable[[Row], str | None]) -> str |
 
 
 def _find_in_workbook(origin: Origin, identify: Callable[[Row], str | None]) -> tuple[str, list[Row]] | None:
-    check_workbook_size(origin.path)
-    unreadable = suppress(CalamineError, BadZipFile, ParseError)  # the table reader will word the fault
-    with unreadable, origin.path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+    with suppress(UnreadableWorkbook), opened_workbook(origin.path) as book:  # the table reader will word the fault
         for sheet in book.sheet_names:
             rows = [list(map(cell_text, row)) for row in sheet_rows(book, sheet, origin.path)]
             if name := _first_name(rows, identify):

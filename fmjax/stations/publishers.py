@@ -9,8 +9,9 @@ import pandas as pd
 from jaxtyping import Float64
 
 from fmjax.errors import InputError
-from fmjax.stations.published import Numbers, PublishedList, Row, find_list, header_key, published_list
+from fmjax.stations.published import Numbers, PublishedList, Row, find_list, published_list
 from fmjax.tables.coordinates import parse_degrees
+from fmjax.tables.naming import run_together
 from fmjax.tables.options import TableOptions
 from fmjax.tables.origin import Origin
 from fmjax.tables.units import UNITS
@@ -58,7 +59,7 @@ def _fcc(source: PublishedList) -> pd.DataFrame:
         "an application or permit, not a licence": status != "LIC",
     }
     facility = (source.text(18) + " " + source.text(12))[~np.any(list(reasons.values()), axis=0)]
-    newest_first = pd.Series(source.numbers(37), source.cells.index)[facility.index].sort_values(ascending=False).index
+    newest_first = _fcc_ages(source).loc[facility.index].sort_values(["serial", "application"], ascending=False).index
     superseded = facility[newest_first].duplicated() & ~facility.str.match(r"0? ")
     reasons["an earlier licence of the same facility"] = superseded.reindex(service.index, fill_value=False)
     return _frame(
@@ -75,6 +76,12 @@ def _fcc(source: PublishedList) -> pd.DataFrame:
         mast_height_m=_unless_zero(source.numbers(36)),
         left_out=np.select(list(reasons.values()), list(reasons), ""),
     )
+
+
+def _fcc_ages(source: PublishedList) -> pd.DataFrame:
+    """File numbers that are bare serials came after those with a date, and began their count again."""
+    serial = source.text(13).str.extract(r"^(?:\D*(0\d{9})|(\d{1,10}))$").astype(float).max(axis=1)
+    return pd.DataFrame({"serial": serial.fillna(-1), "application": source.numbers(37)})
 
 
 def _fcc_degrees(source: PublishedList, first: int) -> Numbers:
@@ -172,7 +179,7 @@ def _stronger_polarisation(
 
 def _frame(source: PublishedList, **columns: object) -> pd.DataFrame:
     stations = pd.DataFrame(columns, source.cells.index)
-    stations["country"] = stations["country"].map(header_key).str.upper().replace(_ISO_CODES)
+    stations["country"] = stations["country"].map(run_together).str.upper().replace(_ISO_CODES)
     stations.loc[(stations["latitude"] == 0) & (stations["longitude"] == 0), ["latitude", "longitude"]] = np.nan
     return stations.round({"latitude": 6, "longitude": 6, "erp_dbw": 3})
 
@@ -185,7 +192,7 @@ class _Preset:
 
     def recognises(self, row: Row) -> bool:
         if self.telltale_headers:
-            return set(map(header_key, self.telltale_headers)) <= set(map(header_key, row))
+            return set(map(run_together, self.telltale_headers)) <= set(map(run_together, row))
         return len(row) > _FCC_CELLS and row[2].lower().endswith("mhz") and row[14].lower().endswith("kw")
 
 
@@ -219,4 +226,5 @@ def read_published(origin: Origin, preset: str, options: TableOptions) -> pd.Dat
     source = published_list(rows, first if chosen.telltale_headers else None, origin)
     if source.cells.empty:
         raise InputError(f"{origin.path} has no rows under its header. List the stations there.")
-    return chosen.read(source)
+    stations = chosen.read(source)
+    return stations.assign(country=stations["country"].replace(options.country_spellings))

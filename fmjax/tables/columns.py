@@ -22,6 +22,8 @@ class Column:
     required: bool = False
     may_be_empty: bool = True
     empty_flag: bool = True
+    telltales: str = ""  # comma-separated: words that mark any header as this column, ahead of a vague synonym
+    forgiving: bool = False  # a bad cell costs its row, and not the table
 
     @property
     def is_numeric(self) -> bool:
@@ -40,6 +42,7 @@ class Schema:
 
     name: str
     columns: tuple[Column, ...]
+    takes_bearings: bool = False  # whether a pattern may come as a column for each bearing
 
     @property
     def required_count(self) -> int:
@@ -61,6 +64,10 @@ class Schema:
     def only(self, *names: str) -> "Schema":
         """The same table with no other columns than these."""
         return replace(self, columns=tuple(column for column in self.columns if column.name in names))
+
+    def forgiving(self, *names: str) -> "Schema":
+        """The same table, where a few bad cells in these columns are recorded in `Origin.unusable`, and not refused."""
+        return self._changed(names, forgiving=True)
 
     def also_named(self, name: str, synonyms: str) -> "Schema":
         """The same table, where a column has more synonyms."""

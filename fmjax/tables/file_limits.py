@@ -29,7 +29,7 @@ def check_table_rows(path: Path, rows: int) -> None:
 def check_workbook_size(path: Path) -> None:
     """Refuse a workbook that unpacks past the limit: it cannot be streamed."""
     size = path.stat().st_size
-    with suppress(zipfile.BadZipFile, NotImplementedError), zipfile.ZipFile(path) as archive:
+    with suppress(zipfile.BadZipFile, NotImplementedError, ValueError), zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
     if size > MAX_WORKBOOK_BYTES:
         raise InputError(

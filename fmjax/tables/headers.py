@@ -1,20 +1,19 @@
 """Finding a table's header row, and which of its cells names which column in which unit."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import zip_longest
 
 from fmjax.errors import InputError
+from fmjax.tables.bearings import bearing_columns
 from fmjax.tables.columns import Column, Schema
+from fmjax.tables.naming import FILLERS, best_positions, followed, mapped_headers, run_together, split_unit, words_of
 from fmjax.tables.options import COLUMN_NAMES, TableOptions
 from fmjax.tables.origin import Origin, listed, quoted
 from fmjax.tables.units import UNITS
 
 MAX_TITLE_ROWS = 100
-_FILLERS = {"in", "en", "deg", "degrees", "decimal", "dd", "dms", "wgs84", "wgs", "84"}
 _UNIT_WORDS = {unit for kind in ("frequency", "power", "height", "field", "db") for unit in UNITS[kind]}
 # Units that a column of this kind may come in, but that cannot be converted without knowing more.
 _FOREIGN_UNITS = {
@@ -26,8 +25,10 @@ _FOREIGN_UNITS = {
     "number": {"%", "density", "km2", "thousands", "000", "1000"},
 }
 _HEMISPHERE_HEADERS = re.compile(r"(lat|lon|long|latitude|longitude)?(ns|ew|hem|hemisphere)|(lat|lon|long)(dir|ref)")
-_ANSWER_WORDS = {"yes", "no", "y", "n", "true", "false", "0", "1"}  # as in "locked (yes/no)"
-_ID_ALIASES = {"transmitters": "transmitter", "plan": "transmitter", "pixels": "pixel"}
+
+
+class MissingColumn(InputError):
+    """A table lacks a column that it must have, or is no table."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Heading:
     @property
     def unit(self) -> str | None:
         """The unit that the header states."""
-        return _split_unit(self.words, self.column.kind)[1]
+        return split_unit(self.words, self.column.kind)[1]
 
 
 @dataclass(frozen=True)
@@ -59,20 +60,9 @@ class Header:
     headings: tuple[Heading, ...]
 
 
-@lru_cache(maxsize=4096)
-def words_of(text: str) -> tuple[str, ...]:
-    """Lower-case words without accents or punctuation, with the spellings of units made one."""
-    text = unicodedata.normalize("NFKD", text).casefold().replace("μ", "u")
-    text = "".join(letter for letter in text if not unicodedata.combining(letter))
-    text = re.sub(r"db[\W_]*uv(?:[\W_]*m)?(?![a-z])|dbu(?![a-z])", " dbuvm ", text)
-    text = re.sub(r"db[\W_]+(k?w)(?![a-z])", r"db\1", text).replace("e.r.p", "erp").replace("e.i.r.p", "eirp")
-    text = re.sub(r"(?:(?<=[a-z])(?<!db)(?:[km]hz|dbk?w|dbm|kw)|(?<=rp)w)(?![a-z])", r" \g<0>", text)  # ERPkW
-    return tuple(re.findall(r"[^\W_]+", text))
-
-
 def _score(cells: Sequence[str], schema: Schema, options: TableOptions) -> tuple[int, int]:
     """How many required columns, and how many in all, a row would name if it were the header."""
-    named = [column for column in schema.columns if _best_positions(cells, column, schema, options)]
+    named = [column for column in schema.columns if best_positions(cells, column, schema, options)]
     return sum(column.required for column in named), len(named)
 
 
@@ -107,15 +97,22 @@ def match_header(rows: Sequence[Sequence[str]], schema: Schema, options: TableOp
 def match_headings(cells: Sequence[str], schema: Schema, options: TableOptions, origin: Origin) -> tuple[Heading, ...]:
     """The schema's columns among the header's cells. Refuses a missing or doubled column."""
     free = [cell.strip() for cell in cells]
-    headings = []
+    headings, bearings = [], []
+    if schema.takes_bearings:
+        for position, column in bearing_columns(free, options, origin).items():
+            bearings.append(Heading(column, position, free[position]))
+            free[position] = ""
     # A header that the user mapped is not up for another column's synonyms.
-    for column in sorted(schema.columns, key=lambda column: not _mapped(column, schema, options)):
-        positions = _best_positions(free, column, schema, options)
+    for column in sorted(schema.columns, key=lambda column: not mapped_headers(column, schema, options)):
+        positions = best_positions(free, column, schema, options)
         otherwise = f", or name it with tables.columns.{column.name}=HEADER" if column.name in COLUMN_NAMES else ""
         if len(positions) > 1:
             rivals = " and ".join(quoted(free[position]) for position in positions)
             raise InputError(f"{origin.path}: {rivals} could each be {column.name}. Keep one{otherwise}.")
-        if not positions and (mapped := _mapped(column, schema, options)) not in ([], ["ignore"]):
+        mapped, taken = mapped_headers(column, schema, options), [run_together(free[each]) for each in positions]
+        for key in (key for header, key in mapped.items() if run_together(header) in taken):
+            origin.assume(followed(key))
+        if not positions and list(mapped) not in ([], ["ignore"]) and not (bearings and column.kind == "pattern"):
             origin.assume(f"found no header {quoted('|'.join(mapped))} to read as {column.name}")
         if positions:
             position = positions[0]
@@ -124,23 +121,23 @@ def match_headings(cells: Sequence[str], schema: Schema, options: TableOptions, 
         elif column.required:
             found = listed([quoted(cell.strip()) for cell in cells if cell.strip()], 20) or "nothing"
             hint = " If the columns run together, set tables.delimiter." if len(cells) == 1 else ""
-            raise InputError(
+            raise MissingColumn(
                 f"{origin.path}: the column {column.name} is missing; the header has {found}. Add it{otherwise}.{hint}"
             )
-    _refuse_unusable(headings, free, origin)
+    _refuse_unusable(headings, free, options, origin)
     renamed = [f"{quoted(h.text)} as {h.column.name}" for h in headings if h.words != words_of(h.column.name)]
     if renamed:
         origin.assume(f"read {', '.join(renamed)}")
     if any(free) and len(headings) < len(schema.columns):
-        origin.assume(f"ignored the columns {listed([quoted(cell) for cell in free if cell])}")
-    return tuple(headings)
+        origin.assume(f"ignored the columns {listed([quoted(cell) for cell in free if cell], 30)}")
+    return (*headings, *bearings)
 
 
 def _holds_units(row: Sequence[str]) -> bool:
     words = {word for cell in row for word in words_of(cell)}
     # Single letters, such as m and W, could as well be an id and a country.
     least_letters = 2 if any(row[:1]) and words_of(row[0]) else 1
-    return words <= _UNIT_WORDS | _FILLERS and any(len(word) >= least_letters and word.isalpha() for word in words)
+    return words <= _UNIT_WORDS | FILLERS and any(len(word) >= least_letters and word.isalpha() for word in words)
 
 
 def _under(upper: Sequence[str], lower: list[str]) -> list[str]:
@@ -158,53 +155,20 @@ def _with_unit(title: str, unit: str) -> str:
     return title if set(words_of(unit)) <= set(words_of(title)) else f"{title} ({unit.strip(' ()[]')})"
 
 
-def _refuse_unusable(headings: Sequence[Heading], ignored: Sequence[str], origin: Origin) -> None:
+def _refuse_unusable(
+    headings: Sequence[Heading], ignored: Sequence[str], options: TableOptions, origin: Origin
+) -> None:
     """Refuse headers that say that the numbers under them mean something other than what would be read."""
     for heading in headings:
         words = {*heading.words, *(["%"] if "%" in heading.text else [])}
-        if words & _FOREIGN_UNITS.get(heading.column.kind, set()):
+        has_key = heading.column.kind == "pattern" and heading.column.forgiving
+        if words & _FOREIGN_UNITS.get(heading.column.kind, set()) and not (has_key and options.pattern_unit):
             problem = f"{quoted(heading.text)} is in a unit that cannot be read as {heading.column.name}"
-            raise InputError(f"{origin.path}: {problem}. Convert the column, and rename it.")
+            remedy = "Set tables.pattern_unit=percent" if has_key else "Convert the column, and rename it"
+            raise InputError(f"{origin.path}: {problem}. {remedy}.")
     signs = [cell for cell in ignored if _HEMISPHERE_HEADERS.fullmatch("".join(words_of(cell)))]
     if signs and any(heading.column.kind in ("latitude", "longitude") for heading in headings):
         raise InputError(
             f"{origin.path}: {quoted(signs[0])} seems to hold hemispheres. Put them beside their coordinates, "
             "as in 73.5W, and delete that column."
         )
-
-
-def _mapped(column: Column, schema: Schema, options: TableOptions) -> list[str]:
-    keys = [_ID_ALIASES.get(schema.name, "id"), "id"] if column.name == "id" else [column.name]
-    return [header for key in keys for header in (options.columns.get(key) or "").split("|") if header]
-
-
-def _best_positions(cells: Sequence[str], column: Column, schema: Schema, options: TableOptions) -> list[int]:
-    """The cells that name a column best: by the user's mapping, else by its own name, else by its first synonym."""
-    mapped = _mapped(column, schema, options)
-    if mapped == ["ignore"] and not column.required:
-        return []
-    words = [words_of(cell) for cell in cells]
-    whole = ["".join(cell) for cell in words]
-    for name in (*mapped, column.name):
-        if (key := "".join(words_of(name))) and key in whole:
-            return [position for position, cell in enumerate(whole) if cell == key]
-    stems = [_split_unit(cell, column.kind)[0] for cell in words]
-    for key in (column.name, *column.synonyms.replace(" ", "").split(",")):
-        if key and key in stems:
-            return [position for position, stem in enumerate(stems) if stem == key]
-    # A bare unit, such as "MHz" or "kW", names its column too.
-    units = set(UNITS[column.kind]) - {"w"} if column.kind in ("frequency", "power") else set()
-    is_plain = not column.name.startswith("new_")  # beside a plan's cuts, "MHz" is today's frequency
-    return [position for position, cell in enumerate(whole) if cell in units and is_plain]
-
-
-def _split_unit(words: tuple[str, ...], kind: str) -> tuple[str, str | None]:
-    """A header's words run together without its unit, and that unit."""
-    units = UNITS.get(kind, {})
-    unit = next((word for word in reversed(words) if word in units), None)
-    stem = [word for word in words if word != unit and word not in _FILLERS]
-    if kind == "flag":
-        stem = [word for word in stem if word not in _ANSWER_WORDS]
-    if kind == "power" and len(stem) > 1 and {"erp", "eirp"} & set(stem):
-        stem = [word for word in stem if word != "power"]
-    return "".join(stem), unit

@@ -19,15 +19,18 @@ def frame_origin(schema: Schema) -> Origin:
     return Origin(Path(f"DataFrame {schema.name}"))
 
 
-def open_frame(frame: pd.DataFrame, origin: Origin, schema: Schema, options: TableOptions) -> Source:
-    """Open a DataFrame, with its named index as columns. Its rows count from 0, as for `iloc`."""
+def open_frame(
+    frame: pd.DataFrame, origin: Origin, schema: Schema, options: TableOptions, first_row: int = 0
+) -> Source:
+    """Open a DataFrame, with its named index as columns. Its rows usually count from 0, as for `iloc`."""
     if levels := [name for name in frame.index.names if name is not None and name not in frame.columns]:
         frame = frame.reset_index(levels)
     headings = match_headings([str(name) for name in frame.columns], schema, options, origin)
     arrays = [_cells(frame.iloc[:, heading.position], heading.column) for heading in headings]
     parts = (slice(first, first + BATCH_ROWS) for first in range(0, len(frame), BATCH_ROWS))
-    batches = (Cells(range(len(frame))[part], [array[part] for array in arrays]) for part in parts)
-    return Source(headings, len(frame), batches, gap_hint=_GAP_HINT)
+    rows = range(first_row, first_row + len(frame))
+    batches = (Cells(rows[part], [array[part] for array in arrays]) for part in parts)
+    return Source(headings, len(frame), batches, gap_hint="" if first_row else _GAP_HINT)
 
 
 def _cells(values: pd.Series, column: Column) -> pa.Array:

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Int64
 
 from fmjax.errors import InputError
+from fmjax.tables.doubts import Doubt
 
 # As a spreadsheet numbers them. A range costs nothing on the millions of rows of a clean file.
 RowNumbers = range | Int64[np.ndarray, " rows"]
@@ -43,10 +44,16 @@ class Origin:
         self.path = path
         self._assumed: dict[str, str] = {}
         self._dropped: dict[str, list[int]] = {}
+        self._doubts: list[str] = []
+        self.unusable: dict[int, str] = {}  # by row, the first fault in a column that forgives them
 
     def assume(self, sentence: str, topic: str | None = None) -> None:
         """Note an assumption, once for each topic however many batches make it."""
         self._assumed.setdefault(topic or sentence, sentence)
+
+    def warn(self, sentence: str) -> None:
+        """Note something that may well make the result wrong."""
+        self._doubts.append(sentence)
 
     def drop(self, reason: str, rows: Sequence[int]) -> None:
         """Account for rows that hold no data."""
@@ -55,12 +62,13 @@ class Origin:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """A sentence for each assumption, and for each reason to drop rows."""
+        """A sentence for each assumption, and for each reason to drop rows, and then the warnings."""
         dropped = (
             f"skipped row{'s' * (len(rows) > 1)} {listed(sorted(rows))} ({reason})"
             for reason, rows in self._dropped.items()
         )
-        return tuple(f"{self.path.name}: {sentence}." for sentence in (*self._assumed.values(), *dropped))
+        routine = (f"{self.path.name}: {sentence}." for sentence in (*self._assumed.values(), *dropped))
+        return *routine, *(Doubt(f"{self.path.name}: {sentence}.") for sentence in dict.fromkeys(self._doubts))
 
     def refuse(self, rows: Sequence[int] | np.ndarray, problem: str) -> NoReturn:
         """Stop at the first of the rows, and list the others that share its fault."""

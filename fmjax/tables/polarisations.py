@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fmjax.tables.headers import words_of
+from fmjax.tables.naming import words_of
 from fmjax.tables.values import ColumnCells
 
 _SPELLINGS = {

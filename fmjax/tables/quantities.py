@@ -7,17 +7,15 @@ from functools import cache
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from jaxtyping import Float64
 
-from fmjax.tables.coordinates import has_hemisphere, parse_degrees
-from fmjax.tables.headers import words_of
+from fmjax.tables.coordinates import EAST_AS_DEGREE_SIGN, has_hemisphere, parse_degrees
+from fmjax.tables.naming import words_of
 from fmjax.tables.numbers import AMBIGUOUS, decimal_marks, mark_in_doubt, parse_number
 from fmjax.tables.options import DECIMAL_MARKS
 from fmjax.tables.origin import quoted
+from fmjax.tables.ranges import Numbers, in_range
 from fmjax.tables.units import DIPOLE_GAIN_DB, UNITS
-from fmjax.tables.values import ColumnCells
-
-Numbers = Float64[np.ndarray, " rows"]
+from fmjax.tables.values import ERROR_CELL, BadCell, ColumnCells
 
 _NO_VALUE = {"-", "–", "—", "--", "na", "n/a", "n.a.", "none", "null"}
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
@@ -26,31 +24,25 @@ _MINUTES_HEADER = re.compile(r"(la|lo|br)[a-z]*(m|mins?|minut[a-z]*)|m|mm|min|mi
 _NEVER_THOUSANDS = ("latitude", "longitude", "field")
 _SYMBOLS = {"khz": "kHz", "hz": "Hz", "w": "W", "kw": "kW", "dbm": "dBm", "dbkw": "dBkW"}
 _NOT_A_NUMBER = "is not a number. Write one, such as 12.5."
-_REMEDIES = {
-    "frequency": "Correct it; if the column is in kHz, set tables.frequency_unit=khz.",
-    "power": "Correct it, or the unit in the header.",
-    "latitude": "Give WGS 84 degrees, and check that latitude and longitude are not swapped.",
-    "longitude": "Give WGS 84 degrees.",
-    "field": "Give dBµV/m, and leave the row out where there is no signal.",
-    "db": "A cut is a positive number of dB.",
-}
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a number too large to round is out of range
 def parse_quantities(cells: ColumnCells) -> Numbers:
     """A column as floats in the schema's unit, checked against its range. Empty cells become NaN."""
     column = cells.heading.column
     if column.kind in _HEMISPHERES and "dms" in cells.heading.words:
         _refuse_bare_numbers(cells)
-    numbers = _plain_numbers(cells)
-    if numbers is None:
-        numbers, unit_stated = _written_numbers(cells)
+    written = _plain_numbers(cells)
+    if written is None:
+        written, unit_stated = _written_numbers(cells)
+        numbers = written
         if (bare := ~unit_stated & ~np.isnan(numbers)).any():
             numbers = np.where(bare, _in_schema_unit(np.where(bare, numbers, np.nan), cells), numbers)
     else:
-        numbers = _in_schema_unit(numbers, cells)
+        numbers = _in_schema_unit(written, cells)
     if column.kind == "power":
         numbers = _as_erp(numbers, cells)
-    _check_range(numbers, cells)
+    numbers = in_range(numbers, written, cells)
     if column.kind in _HEMISPHERES:
         _refuse_split_degrees(numbers, cells)
     if column.kind == "longitude" and (numbers > 180).any():
@@ -93,6 +85,8 @@ def _plain_numbers(cells: ColumnCells) -> Numbers | None:
         return array.cast(pa.string()).cast(pa.float64()).to_numpy(zero_copy_only=False)
     if not pa.types.is_string(array.type) or len(array) == 0:
         return None
+    if cells.heading.column.kind in _HEMISPHERES and pc.match_substring_regex(array, EAST_AS_DEGREE_SIGN).true_count:
+        return None
     if cells.heading.column.kind in _NEVER_THOUSANDS:
         if b"," in array.buffers()[2].to_pybytes():
             cells.origin.assume("read commas in numbers as decimal marks")
@@ -118,6 +112,8 @@ def _written_numbers(cells: ColumnCells) -> tuple[Numbers, np.ndarray]:
         if text.casefold() in _NO_VALUE and column.may_be_empty:
             cells.origin.assume(f"took {quoted(text)} in {cells.heading.text} as empty")
             return math.nan, False
+        if text[0] == "=" or re.match(ERROR_CELL, text):
+            raise ValueError("is not a number, but a spreadsheet's error or formula. Mend the cell, and save again.")
         if column.kind in _HEMISPHERES:
             return _degrees(text, cells), has_hemisphere(text)
         mark = mark_in_doubt(text)
@@ -126,23 +122,26 @@ def _written_numbers(cells: ColumnCells) -> tuple[Numbers, np.ndarray]:
             number, unit = parse_number(text, decimal)
             convert = UNITS[column.kind]["".join(words_of(unit))] if unit else None
         except (ValueError, KeyError):
-            raise ValueError(_NOT_A_NUMBER) from None
+            raise BadCell(_NOT_A_NUMBER) from None
         if decimal and decimal_marks([text]) == {","}:
             cells.origin.assume("read commas in numbers as decimal marks")
         return (round(float(convert(np.array(number))), 12), True) if convert else (number, False)
 
-    parsed = cells.parse_each(parse, np.dtype([("number", float), ("unit_stated", bool)]))
+    parsed = cells.parse_each(parse, np.dtype([("number", float), ("unit_stated", bool)]), (math.nan, False))
     return parsed["number"].copy(), parsed["unit_stated"]
 
 
 def _degrees(text: str, cells: ColumnCells) -> float:
     try:
         number, rest = parse_number(text)
-        if not rest:
+        if not rest and not re.match(EAST_AS_DEGREE_SIGN, text):
             return number
     except ValueError:
         pass
-    degrees = parse_degrees(text, _HEMISPHERES[cells.heading.column.kind])
+    try:
+        degrees = parse_degrees(text, _HEMISPHERES[cells.heading.column.kind])
+    except ValueError as error:
+        raise BadCell(error) from None
     if not has_hemisphere(text) and not cells.heading.unit and not cells.options.west_positive:
         cells.origin.assume("took coordinates without a hemisphere as north and east (see tables.west_positive)")
     return degrees
@@ -231,16 +230,3 @@ def _as_erp(power_dbw: Numbers, cells: ColumnCells) -> Numbers:
     if not (stated or chosen):
         cells.origin.assume(f"took {cells.heading.text} as ERP (see tables.power_reference)")
     return power_dbw
-
-
-def _check_range(numbers: Numbers, cells: ColumnCells) -> None:
-    column = cells.heading.column
-    if len(numbers) == 0 or column.lowest <= numbers.min() <= numbers.max() < column.highest:
-        return
-    if not column.may_be_empty:
-        cells.refuse(np.isnan(numbers), "is empty or NaN. Give a number, or delete the row.")
-    allowed = f"{column.lowest:g} or more" if column.highest == math.inf else f"{column.lowest:g} to {column.highest:g}"
-    cells.refuse(
-        (numbers < column.lowest) | (numbers > column.highest) | np.isinf(numbers),
-        f"is impossible: {column.name} must be {allowed}. {_REMEDIES.get(column.kind, 'Correct it.')}",
-    )

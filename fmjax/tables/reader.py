@@ -1,4 +1,4 @@
-"""The one reader of users' tables: CSV, TSV, workbooks, Parquet and DataFrames, into a schema's columns and units."""
+"""The one reader of users' tables: CSV, TSV, workbooks, Parquet, GIS points and DataFrames, into a schema's columns."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,19 +15,22 @@ from fmjax.tables.cells import Cells, Source
 from fmjax.tables.columns import Column, Schema
 from fmjax.tables.delimited import open_delimited
 from fmjax.tables.file_limits import check_file_size, check_table_rows
+from fmjax.tables.headers import Heading
 from fmjax.tables.in_memory import frame_origin, open_frame
+from fmjax.tables.layers import is_gis_file
 from fmjax.tables.options import TableOptions
 from fmjax.tables.origin import Origin, existing_file, quoted
 from fmjax.tables.parquet import open_parquet
+from fmjax.tables.points import open_points
 from fmjax.tables.polarisations import parse_polarisations
 from fmjax.tables.quantities import parse_quantities
 from fmjax.tables.values import ColumnCells, parse_flags, parse_patterns, parse_texts
-from fmjax.tables.workbooks import open_workbook
+from fmjax.tables.workbooks import WORKBOOK_MAGIC, open_workbook
 
 __all__ = ["TABLE_SUFFIXES", "Table", "TableOptions", "TableSource", "TableStream", "read_table"]
 
 TableSource: TypeAlias = str | Path | pd.DataFrame
-TABLE_SUFFIXES = (".parquet", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+TABLE_SUFFIXES = (".parquet", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".xlsb")
 _PARSERS = {"text": parse_texts, "flag": parse_flags, "pattern": parse_patterns, "polarisation": parse_polarisations}
 
 
@@ -38,6 +41,11 @@ class Table:
     frame: pd.DataFrame
     rows: Int64[np.ndarray, " rows"]
     origin: Origin
+    headings: tuple[Heading, ...] = ()
+
+    def header_of(self, column: str) -> str:
+        """What the file calls a column; empty if it has none."""
+        return next((heading.text for heading in self.headings if heading.column.name == column), "")
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -89,8 +97,9 @@ def read_table(table: TableSource, schema: Schema, options: TableOptions | None 
     # One batch, so that a cell anywhere in the table can settle the decimal mark.
     whole = Cells.joined(batches, len(stream.source.headings))
     parsed = stream.parse(whole)
-    frame = pd.DataFrame({c.name: _series(parsed[c.name], c) for c in schema.columns if c.name in parsed})
-    return Table(frame, np.asarray(whole.rows), stream.origin)
+    columns = (*schema.columns, *(heading.column for heading in stream.source.headings))
+    frame = pd.DataFrame({c.name: _series(parsed[c.name], c) for c in dict.fromkeys(columns) if c.name in parsed})
+    return Table(frame, np.asarray(whole.rows), stream.origin, stream.source.headings)
 
 
 @contextmanager
@@ -109,7 +118,9 @@ def _open(origin: Origin, schema: Schema, options: TableOptions) -> Source:
         magic = file.read(4)
     if magic == b"PAR1":
         return open_parquet(origin, schema, options)
-    if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+    if is_gis_file(origin.path):
+        return open_points(origin, schema, options)
+    if magic in WORKBOOK_MAGIC:
         return open_workbook(origin, schema, options)
     if magic.startswith((b"\x1f\x8b", b"BZh", b"\xfd7zX", b"\x28\xb5\x2f\xfd")):
         raise InputError(f"{origin.path} is compressed. Unpack it first.")

@@ -1,9 +1,11 @@
-"""Spreadsheets: XLSX, and the older XLS and ODS."""
+"""Spreadsheets: XLSX, XLSB, XLS and ODS."""
 
-import html
 import re
+import struct
 import zipfile
 import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -16,32 +18,56 @@ from fmjax.memory import check_memory
 from fmjax.tables.cells import Source, batches_of_records, cell_text
 from fmjax.tables.columns import Schema
 from fmjax.tables.file_limits import check_workbook_size
-from fmjax.tables.headers import MAX_TITLE_ROWS, find_header, match_header, words_of
+from fmjax.tables.headers import MAX_TITLE_ROWS, find_header, match_header
+from fmjax.tables.lost_binary_cells import lost_in_xls, lost_in_xlsb
+from fmjax.tables.lost_cells import LostCell, Span, column_number, lost_in_ods, lost_in_xlsx, part, xlsx_sheet
+from fmjax.tables.naming import words_of
 from fmjax.tables.options import TableOptions
 from fmjax.tables.origin import Origin, listed, quoted
 
-_CELL = r'<c r="([A-Z]+)(\d+)"'
-_FAR_CELL = re.compile(r'<c r="([A-Z]{2,})\d+"[^>/]*>')
-_ROW = re.compile(r'<row r="(\d+)"')
+WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_FAR_CELL = re.compile(rb"""\sr=["']([A-Z]{2,3})\d+["'][^>/]*>""")
+_ROW = re.compile(rb"""\sr=["'](\d{1,9})["']""")
 _BYTES_PER_CELL = 40
-_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, NotImplementedError, LookupError, ElementTree.ParseError)
-_ERROR_CELL = re.compile(_CELL + r'[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)</v>')
-_UNCOMPUTED_CELL = re.compile(_CELL + r'(?![^>]* t="str")[^>]*><f[^>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>')
+_DAMAGE = (
+    CalamineError, zipfile.BadZipFile, zlib.error, struct.error, ElementTree.ParseError,
+    RuntimeError, LookupError, ValueError, EOFError,
+)  # fmt: skip
+
+
+class UnreadableWorkbook(InputError):
+    """A file that begins as a workbook does, and is damaged or something else."""
+
+
+@contextmanager
+def opened_workbook(path: Path) -> Iterator[CalamineWorkbook]:
+    """A workbook, whose faults become an InputError for as long as it is open."""
+    check_workbook_size(path)
+    try:
+        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+            yield book
+    except BaseException as error:
+        # A panic in calamine's Rust has a class that cannot be imported.
+        if isinstance(error, InputError) or not (isinstance(error, _DAMAGE) or "Panic" in type(error).__name__):
+            raise
+        raise UnreadableWorkbook(
+            f"{path} cannot be read as a workbook ({error}). Unpack it if it is an archive, "
+            "or save it again as XLSX without a password."
+        ) from None
 
 
 def open_workbook(origin: Origin, schema: Schema, options: TableOptions) -> Source:
     """Open the sheet that the user named, else the one named after the table, else the only one with its columns."""
-    check_workbook_size(origin.path)
-    try:
-        with origin.path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            name = _choose_sheet(book, schema, options, origin)
-            rows = sheet_rows(book, name, origin.path)
-    except _DAMAGE as error:
-        raise InputError(
-            f"{origin.path} cannot be read as a workbook ({error}). Unpack it if it is an archive, "
-            "or save it again as XLSX without a password."
-        ) from None
+    with opened_workbook(origin.path) as book:
+        rows, merged = _read_sheet(book, _choose_sheet(book, schema, options, origin), origin.path)
     header = match_header(_top(rows), schema, options, origin)
+    used = {heading.position for heading in header.headings if heading.column.name not in ("id", "name")}
+    for (first, column), (last, _) in merged:
+        if header.last_row <= first < min(last, len(rows)) and column in used and column < len(rows[first]):
+            origin.assume("took a cell that is merged over several rows to hold for each of them")
+            for row in rows[first + 1 : last + 1]:
+                if any(cell != "" for cell in row):
+                    _set(row, column, rows[first][column])
     records = islice(enumerate(rows, 1), header.last_row, None)
     return Source(header.headings, len(rows), batches_of_records(records, header, origin))
 
@@ -77,36 +103,44 @@ def _choose_sheet(book: CalamineWorkbook, schema: Schema, options: TableOptions,
 
 def sheet_rows(book: CalamineWorkbook, sheet: str, path: Path) -> list[list[Any]]:
     """A sheet's cells, with the text of errors and of formulas never computed, which calamine passes off as empty."""
-    xml = _sheet_xml(path, sheet)
-    # Calamine fills the whole rectangle around the cells, and aborts the process if that does not fit.
-    if far := _FAR_CELL.findall(xml):
-        letters, last_row = max(far, key=_column_number), max(map(int, _ROW.findall(xml)), default=1)
-        what = f"{path}, whose sheet {quoted(sheet)} reaches {letters}{last_row},"
-        check_memory(_column_number(letters) * last_row * _BYTES_PER_CELL, what, "Delete its stray cells")
-    rows: list[list[Any]] = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-    for sign, pattern, prefix in ((' t="e"', _ERROR_CELL, ""), ("</f>", _UNCOMPUTED_CELL, "=")):
-        for letters, number, text in pattern.findall(xml) if sign in xml else ():
-            rows.extend([] for _ in range(int(number) - len(rows)))
-            row, column = rows[int(number) - 1], _column_number(letters)
-            row.extend([""] * (column - len(row)))
-            row[column - 1] = prefix + html.unescape(text)
-    return rows
+    return _read_sheet(book, sheet, path)[0]
 
 
-def _column_number(letters: str) -> int:
-    return sum((ord(letter) - ord("@")) * 26**place for place, letter in enumerate(reversed(letters)))
+def _read_sheet(book: CalamineWorkbook, sheet: str, path: Path) -> tuple[list[list[Any]], list[Span]]:
+    lost, merged = _unreported(path, sheet, book.sheet_names.index(sheet))
+    cells = book.get_sheet_by_name(sheet)
+    rows: list[list[Any]] = cells.to_python(skip_empty_area=False)
+    for row, column, text in lost:
+        _check_reach(path, sheet, row + 1, column + 1)
+        rows.extend([] for _ in range(row + 1 - len(rows)))
+        _set(rows[row], column, text)
+    return rows, merged or cells.merged_cell_ranges or []
 
 
-def _sheet_xml(path: Path, sheet: str) -> str:
-    if not zipfile.is_zipfile(path):
-        return ""
+def _set(row: list[Any], column: int, value: Any) -> None:
+    row.extend([""] * (column + 1 - len(row)))
+    row[column] = value
+
+
+def _unreported(path: Path, sheet: str, number: int) -> tuple[Iterable[LostCell], list[Span]]:
+    with path.open("rb") as file:
+        if file.read(4) != WORKBOOK_MAGIC[0]:
+            return lost_in_xls(path.read_bytes(), number), []
     with zipfile.ZipFile(path) as archive:
-        try:
-            sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-            attributes = {element.get("name"): element.attrib for element in sheets}[sheet]
-            link = next((value for key, value in attributes.items() if key.endswith("}id")), None)
-            links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-            target = {element.get("Id"): element.get("Target", "") for element in links}[link]
-            return archive.read(target[1:] if target.startswith("/") else f"xl/{target}").decode(errors="replace")
-        except KeyError:  # another format
-            return ""
+        if content := part(archive, "content.xml"):
+            return lost_in_ods(content, sheet)
+        if part(archive, "xl/workbook.bin"):
+            return list(lost_in_xlsb(archive, number)), []
+        xml = xlsx_sheet(archive, sheet)
+    if far := _FAR_CELL.findall(xml):
+        letters = max((each.decode() for each in set(far)), key=column_number)
+        last_row = max(map(int, _ROW.findall(xml)), default=1)
+        _check_reach(path, sheet, last_row, column_number(letters), f"{letters}{last_row}")
+    return lost_in_xlsx(xml), []
+
+
+def _check_reach(path: Path, sheet: str, rows: int, columns: int, corner: str = "") -> None:
+    """Calamine fills the whole rectangle around the cells, and aborts the process if that does not fit."""
+    if rows * columns > 1 << 22:
+        what = f"{path}, whose sheet {quoted(sheet)} reaches {corner or f'row {rows:,}'},"
+        check_memory(rows * columns * _BYTES_PER_CELL, what, "Delete its stray cells")

@@ -93,7 +93,7 @@ def test_letter_case_of_countries_and_ids_is_mended_with_a_note(folder, edit):
 
 def test_swapped_coordinates_are_pointed_out(folder, edit):
     edit("transmitters.csv", "latitude,longitude", "longitude,latitude")
-    assert "swapped" in read_scenario(folder).notes[0]
+    assert "swapped" in read_scenario(folder).warnings[0]
 
 
 @pytest.mark.parametrize("order", ["grouped", "by pixel", "backwards", "shuffled"])

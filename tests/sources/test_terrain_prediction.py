@@ -78,7 +78,7 @@ def test_paths_that_leave_the_terrain_are_never_flat(predict, write, tmp_path):
     heights = hills()
     heights[15:35, 80:120] = np.nan  # due north of the pixels
     model = fmjax.P1812(write_raster(tmp_path / "t.tif", heights))
-    sites = {"near": (45, 10), "behind the gap": (45.9, 10), "outside": (45, 11.5), "far": (45, 30)}
+    sites = {"near": (45, 10), "behind the gap": (45.9, 10), "outside": (45, 11.5), "far": (45, 23.9)}
     stations = write("s.csv", [station(*site, id=name, erp_dbw=45)[0] for name, site in sites.items()])
     scenario = predict(stations, pixels=write("p.csv", wide := ring(45, 10, 65)), propagation=model)
     assert scenario.transmitters["id"].tolist() == ["near"]

@@ -29,10 +29,10 @@ def read(*paths, **settings):
     return read_stations(paths, TableOptions(), **settings)
 
 
-def fcc_line(call, service="FM", status="LIC", facility=1, application=1, kw="6.", haat="100.0", minutes=30):
+def fcc_line(call, service="FM", status="LIC", facility=1, application=1, kw="6.", haat="100.0", minutes=30, file=""):
     cells = [""] * 39
     cells[1:4] = call, "98.1  MHz", service
-    cells[9:13] = status, "PALM BAY", "FL", "US"
+    cells[9:14] = status, "PALM BAY", "FL", "US", file
     cells[14:27] = "0.  kW", f"{kw}  kW", "0.0", haat, facility, "N", 27, minutes, "36.00", "W", 80, 15, "0.00"
     cells[36:38] = "95.  m", application
     return "|".join(f"{cell} " if cell != "" else "" for cell in cells) + "\n"
@@ -62,7 +62,7 @@ def test_wtfda_rows_are_read_or_accounted_for(write):
         **dict.fromkeys([8, 9, 10], "no usable position"),
         11: "no usable power",
     }
-    assert "used 3 of 10 stations" in stations.notes()[-1]
+    assert "used 3 of 10 stations" in stations.notes()[-2]
 
 
 @pytest.mark.parametrize("form", ["german", "utf-16", "xlsx"])
@@ -101,6 +101,13 @@ def test_fcc_keeps_the_newest_licence_of_each_facility(write):
     ]
 
 
+@pytest.mark.parametrize("serial", ["0000120001", "120001"])
+def test_fcc_serial_numbers_are_newer_than_dated_ones(write, serial):
+    files = {"WOLD": "BLH    -20150101AAA", "WNEW": serial, "WMID": "0000099999"}
+    lines = [fcc_line(call, application=9 if call == "WNEW" else 10**8, file=file) for call, file in files.items()]
+    assert read(write("fcc.txt", "".join(lines).replace("95.  m", "m"))).used["id"].tolist() == ["WNEW@98.1"]
+
+
 def test_ofcom_takes_the_stronger_polarisation_in_each_direction(tmp_path):
     (tmp_path / "ofcom.csv").write_text(ofcom_text(["0", "4", "25", *["1"] * 33]), encoding="cp1252")
     (row,) = read(tmp_path / "ofcom.csv").used.itertuples()
@@ -124,11 +131,11 @@ D;;SUI;8.8;47;900;30;90.4;10;;VECTOR 10 0 1 2;
     assert stations.left_out()["reason"].tolist() == ["unreadable antenna pattern"]
 
 
-def test_a_station_in_two_lists_counts_once_but_own_rows_are_taken_as_meant(write):
+def test_a_station_in_two_lists_counts_once(write):
     own = write("own.csv", OWN + "a,US,99.1,44.5,-105.251,30,\nb,US,99.1,44.5,-105.251,30,\nc,US,99.3,,,30,\n")
     stations = read(own, write("list.csv", WTFDA))
-    assert stations.used["id"].tolist() == ["a", "b", "CBBB@88.5", "WAAA@99.1"]
-    assert stations.left_out()[["file", "row"]].values.tolist()[:2] == [["own.csv", 4], ["list.csv", 2]]
+    assert stations.used["id"].tolist() == ["a", "CBBB@88.5", "WAAA@99.1"]
+    assert stations.left_out()[["file", "row"]].values.tolist()[:3] == [["own.csv", 3], ["own.csv", 4], ["list.csv", 2]]
 
 
 def test_stations_without_id_or_country_get_them(write, write_borders):

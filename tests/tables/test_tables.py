@@ -6,6 +6,9 @@ from hypothesis import strategies as st
 
 from fmjax.errors import InputError
 from fmjax.scenario.schema import FIELDS, PIXELS, PLAN, TRANSMITTERS
+from fmjax.sources import curve_files
+from fmjax.sources.field_rasters import TRANSMITTERS_WITH_FILES
+from fmjax.stations.own_lists import STATIONS
 from fmjax.tables import delimited
 from fmjax.tables.coordinates import parse_degrees
 from fmjax.tables.numbers import parse_number
@@ -57,6 +60,18 @@ def read(tmp_path):
         ("Lat (DMS)", "45 30 00.0", {}, "latitude", 45.5),
         ("Locked", "", {}, "controllable", True),
         ("pattern", "0 1,5  3", {}, "pattern_db", "0 1.5 3"),
+        ("Antenna pattern", "DA", {}, "pattern_db", ""),
+        ("Power (kW);Licensed ERP (kW)", "1;10", {}, "erp_dbw", 40),
+        ("kW;EIRP total dBW;ERP date", "1;32.15;2020", {}, "erp_dbw", 30),
+        ("Height;Effective antenna height (m)", "30;450", {}, "height_m", 450),
+        ("Height;Effective radiated power (W);Power (W)", "30;1000;10", {}, "erp_dbw", 30),
+        ("lat", "45S30'36", {}, "latitude", -45.51),
+        ("lat", "45°n 30,6'", {}, "latitude", 45.51),
+        ("lat", "45Â°30'36N", {}, "latitude", 45.51),
+        ("lon", "000E3036", {}, "longitude", 0.51),
+        ("lon", "0E30", {}, "longitude", 0.5),
+        ("lon", "1E-2", {}, "longitude", 0.01),
+        ("country", "Suisse", {"countries": "Suisse:CH|UK:GB"}, "country", "CH"),
     ],
 )
 def test_units_and_spellings(read, header, cell, options, column, expected):
@@ -87,6 +102,14 @@ def test_units_and_spellings(read, header, cell, options, column, expected):
         ("id,frequency_mhz,max_reduction_db\nA,98,1,\n", "row 2: .*more cells"),
         ('id,name\nA,"Open\nB,Next\n', "row 2: a quotation mark"),
         ("Ruf,Ort\nA,B\n", r"column id is missing; the header has 'Ruf', 'Ort'.*tables\.columns\.id"),
+        ("id,country\nA,#N/A\n", "row 2: country '#N/A' is a spreadsheet's error"),
+        ("id,freq MHz\nA,98100\n", r"impossible.*tables\.frequency_unit=khz"),
+        ("id,freq\nA,98\nB,99\nC,1.485\n", r"row 4: .*60 to 120\. Correct it\.$"),
+        ("Call    Freq   Town\nAB      98.1   Le Puy\n", "fixed width.*save it as XLSX or CSV"),
+        (" WXYZ    88.3  MHz  FM  202  ND   -   LIC\n", "FCC FM Query.*pipe delimited"),
+        ("<html><table><tr><td>id", "a web page"),
+        ('<?xml version="1.0"?><kml>', "KML"),
+        ('[{"Ruf": 1}]', "JSON, but not GeoJSON"),
         (b"", "is empty"),
         (b"\n\n", "column id is missing"),
         (b"\x1f\x8b\x08", "compressed"),
@@ -192,7 +215,14 @@ def test_a_workbook_cell_without_a_value_is_not_taken_for_empty(tmp_path, cell):
 
 @pytest.mark.parametrize(
     "options",
-    [{"encoding": "klingon"}, {"decimal": "x"}, {"delimiter": "ab"}, {"power_unit": "hp"}, {"columns": {"x": ""}}],
+    [
+        {"encoding": "klingon"},
+        {"decimal": "x"},
+        {"delimiter": "ab"},
+        {"power_unit": "hp"},
+        {"countries": "CH"},
+        {"columns": {"x": ""}},
+    ],
 )
 def test_impossible_options(options):
     with pytest.raises(InputError, match=f"tables.{next(iter(options))}"):
@@ -228,6 +258,24 @@ def test_a_header_of_two_rows_is_read_as_one(read):
     assert "t.csv: took rows 2 and 3 together as the header." in table.notes
 
 
-def test_every_column_of_a_scenario_or_plan_can_be_named_by_a_key():
-    schemas = TRANSMITTERS, PIXELS, FIELDS, PLAN
+def test_every_column_of_every_table_can_be_named_by_a_key():
+    schemas = STATIONS, TRANSMITTERS_WITH_FILES, PIXELS, FIELDS, PLAN, curve_files._SCHEMA
     assert set(TableOptions().columns) == {column.name for schema in schemas for column in schema.columns}
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("tx,px,field,tropo,\nA,p,60,61,\nA,q,5,,\n", {}),
+        ("tx,px,field,tropo,,\nA,p,60,61,,\nA,q,5,,,\n", {}),
+        ("tx,px,field,tropo\nA,p,60,61,\nA,q,5.0,,\n", {}),
+        ("tx,px,field,tropo\nA,p,60,61,\nA,q,5,,\n", {"decimal": "point"}),
+        ("tx  px  field  tropo\nA   p   60     61\nA   q   5\n", {"delimiter": "space"}),
+    ],
+)
+def test_spare_delimiters(read, text, options):
+    np.testing.assert_equal(read(text, FIELDS, **options).frame.iloc[:, 2:].to_numpy(), [[60, 61], [5, np.nan]])
+
+
+def test_an_optional_column_is_not_guessed_from_a_word_in_its_header(read):
+    assert list(read("id,Licensed ERP,Effective date\nA,5,2020\n").frame) == ["id"]

@@ -9,13 +9,12 @@ example:
   fmjax compare runs=sweep out=comparison
 """
 
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
-from fmjax.cli.terminal import print_table
+from fmjax.cli.terminal import print_table, warn
 from fmjax.cli.verbs import Job
 from fmjax.report.offers import asked_of, folders_to_show, offer_figures, percent_kept
 from fmjax.results.comparison.tables import PAGE
@@ -51,8 +50,7 @@ def run(config: Config, job: Job) -> None:
     _print_prices(comparison.prices)
     _print_shared(comparison.stations)
     print(f"\nResults are in {config.out}: open {Path(str(config.out), PAGE)}", flush=True)
-    for warning in comparison.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+    warn(*comparison.warnings)
 
 
 def _print_offers(offers: pd.DataFrame) -> None:

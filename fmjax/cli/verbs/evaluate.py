@@ -14,7 +14,7 @@ example:
 from dataclasses import dataclass
 
 from fmjax.cli.outcome import print_outcome
-from fmjax.cli.terminal import note
+from fmjax.cli.terminal import note, warn
 from fmjax.cli.verbs import Job
 from fmjax.cli.verbs.study import StudyConfig, read_study, watching
 from fmjax.clustering import DEFAULT_TOP_K
@@ -22,6 +22,7 @@ from fmjax.model.objectives import Objective
 from fmjax.model.settings import Limits
 from fmjax.presets import OBJECTIVES
 from fmjax.runs.plans import load_plan
+from fmjax.tables.doubts import doubts_in, routine
 
 PATH_KEYS = ("scenario", "plan")
 CHOICES = {"objective": OBJECTIVES}
@@ -42,7 +43,8 @@ def run(config: Config, job: Job) -> None:
     study.sources["plan"] = config.plan
     notes: list[str] = []
     plan = load_plan(config.plan, study.problem, notes, config.tables)
-    note(*notes)
+    note(*routine(notes))
     with watching(study):
         result = study.evaluate(config.objective, plan, config.top_k)
     print_outcome(result.summary, config.out)
+    warn(*study.problem.scenario.warnings, *doubts_in(notes))

@@ -16,6 +16,7 @@ With rasters:
                           the pixels; by default, the cells of the finest raster. pixels=TABLE gives your own
   crs=EPSG:CODE           of rasters that name none
   nodata=VALUE            means no signal, besides the value that a raster declares
+  trust_rasters=true      they hold fields, though a palette, a label or their values suggest otherwise
   borders_key=NAME        the polygons' attribute that holds the country
 
 Examples:

@@ -12,7 +12,7 @@ example:
 
 from dataclasses import dataclass
 
-from fmjax.cli.terminal import print_table
+from fmjax.cli.terminal import print_table, warn
 from fmjax.cli.verbs import Job
 from fmjax.cli.verbs.study import StudyConfig, read_study, watching
 from fmjax.clustering import DEFAULT_TOP_K
@@ -41,3 +41,4 @@ def run(config: Config, job: Job) -> None:
         print_table(("Id", "Name", "MHz", "Occurrences", "Cluster"), first.itertuples(index=False), text_columns=2)
         print()
     print(f"Results are in {config.out}")
+    warn(*study.problem.scenario.warnings)

@@ -35,7 +35,7 @@ from dataclasses import dataclass
 
 from fmjax.cli.jax_setup import choose_device, use_compilation_cache
 from fmjax.cli.outcome import print_outcome
-from fmjax.cli.terminal import note
+from fmjax.cli.terminal import note, warn
 from fmjax.cli.verbs import Job
 from fmjax.cli.verbs.study import StudyConfig, read_study, watching
 from fmjax.model.objectives import Objective
@@ -43,6 +43,7 @@ from fmjax.model.settings import Limits
 from fmjax.presets import OBJECTIVES, SOLVERS
 from fmjax.runs.plans import load_start
 from fmjax.solvers.base import Solver
+from fmjax.tables.doubts import doubts_in, routine
 
 PATH_KEYS = ("scenario", "start")
 TEXT_LIST_KEYS = ("lock",)
@@ -71,7 +72,8 @@ def run(config: Config, job: Job) -> None:
     study.sources |= {"start": config.start, "lock": list(config.lock)}
     notes: list[str] = []
     start = load_start(config.start, study.problem, notes, config.tables, config.objective.counts_people)
-    note(*notes)
+    note(*routine(notes))
     with watching(study):
         result = study.solve(config.solver, config.objective, config.seed, start)
     print_outcome(result.summary, config.out)
+    warn(*study.problem.scenario.warnings, *doubts_in(notes))

@@ -15,6 +15,7 @@ from fmjax.model.settings import Limits, Protection
 from fmjax.runs.inputs import load_scenario, with_locks
 from fmjax.runs.run import Run
 from fmjax.solvers.base import Hooks, Interrupted
+from fmjax.tables.doubts import routine
 from fmjax.tables.reader import TableOptions
 
 
@@ -41,7 +42,7 @@ def read_study(config: StudyConfig, job: Job, limits: Limits, lock: Sequence[str
         f"in {scenario.home}), {len(scenario.pixels):,} pixels, {len(scenario.fields.pixel):,} fields.",
         flush=True,
     )
-    note(*scenario.notes)
+    note(*routine(scenario.notes))
     sources = {"scenario": config.scenario, "home": scenario.home}
     problem = Problem(scenario, config.protection, limits)
     return Run(problem, config.out, config.overwrite, command=job.command, sources=sources, timing=timing, on_note=note)

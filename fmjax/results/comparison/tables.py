@@ -77,7 +77,8 @@ class Comparison:
     def warnings(self) -> list[str]:
         """What would make a reader misjudge the tables."""
         mixed = [what for what, marks in self._basis.items() if marks.nunique() > 1]
-        found = [
+        found = list(dict.fromkeys(text for run in self.runs for text in run.summary["scenario"].get("warnings", ())))
+        found += [
             f"The runs have different {what}, so their objective values and gains cannot be compared." for what in mixed
         ]
         for run in self.runs:
