@@ -77,7 +77,10 @@ def on_grid(problem: Problem, plan: Plan) -> Plan:
     """The nearest plan on the step grid, with no deeper cuts and no other antennas than the limits allow."""
     limits = problem.limits
     total_db = plan.total_db if plan.sectors_db.shape[1] == limits.sectors else plan.reduction_db[:, None]
-    nearest = np.rint(total_db / limits.step_db).astype(np.int64)
+    # Under a guarantee a cut that was rounded up could cost a station its whole change.
+    nearest = (
+        limits.level_within(total_db) if limits.keep_share else np.rint(total_db / limits.step_db).astype(np.int64)
+    )
     levels = limits.within_antenna(np.clip(nearest, 0, problem.deepest_level[:, None]))
     off = plan.off & problem.scenario.controllable & limits.switch_off
     return limits.plan_at(np.where(off[:, None], limits.off_level, levels)).tuned_as(plan)

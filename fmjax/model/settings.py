@@ -136,6 +136,9 @@ class Limits:
             if (count := getattr(self, key)) != int(count):
                 raise InputError(f"limits.{key}={count} is impossible: give a whole number.")
             object.__setattr__(self, key, int(count))
+        if self.switch_off not in (False, True):
+            raise InputError(f"limits.switch_off={self.switch_off} is impossible: give true or false.")
+        object.__setattr__(self, "switch_off", bool(self.switch_off))
         object.__setattr__(self, "channels_mhz", _checked_channels(self.channels_mhz))
 
     @property

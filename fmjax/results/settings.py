@@ -45,10 +45,12 @@ def describe(settings: Any) -> dict[str, Any]:
 def completed(settings: Mapping[str, Any]) -> dict[str, Any]:
     """A run's recorded settings, with the keys that its release did not have or had no need to write."""
     whole = dict(settings)
+    # The first release recorded no class. It ran a solver's subclass rightly, so its records may be of one.
+    stock = _SHIPPED if "keep_share" in settings.get("limits", {}) else ("coverage", "paper")
     for group, values in settings.items():
         if isinstance(values, Mapping):
             name = values.get("name", group)
-            implied = _BEFORE_THE_KEY.get(name, {}) | ({"class": "fmjax's own"} if name in _SHIPPED else {})
+            implied = _BEFORE_THE_KEY.get(name, {}) | ({"class": "fmjax's own"} if name in stock else {})
             whole[group] = dict(values) | {key: implied[key] for key in implied if key not in values}
     return whole
 

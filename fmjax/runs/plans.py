@@ -10,10 +10,10 @@ import pyarrow as pa
 from jaxtyping import Float64
 from numpy.typing import ArrayLike
 
-from fmjax.model.compliance import ROUNDING, breaches, checked, eased
+from fmjax.model.compliance import ROUNDING, breaches, checked, eased, on_grid
 from fmjax.model.plan import Plan
 from fmjax.model.problem import Problem
-from fmjax.model.settings import MAX_SECTORS
+from fmjax.model.settings import MAX_SECTORS, Limits
 from fmjax.scenario.ids import IdIndex
 from fmjax.scenario.reading import find_table
 from fmjax.scenario.scenario import Scenario
@@ -46,9 +46,9 @@ def load_start(
     """A plan to start from. It may predate a lock or a limit, and is then eased to fit."""
     if source is None:
         return None
-    transmitters, limits = problem.scenario.transmitters, problem.limits
+    transmitters = problem.scenario.transmitters
     unlocked = replace(problem.scenario, transmitters=transmitters.assign(controllable=True, max_reduction_db=np.nan))
-    start = load_plan(source, Problem(unlocked, problem.protection, replace(limits, sectors=1)), notes, tables)
+    start = load_plan(source, Problem(unlocked, problem.protection, Limits(120)), notes, tables)
     locked = (start.off | start.retuned) & ~problem.scenario.controllable
     if (too_far := (start.total_db.max(axis=1) > problem.deepest_db + ROUNDING) | locked).any():
         shown = listed(transmitters["id"][too_far].tolist())
@@ -56,7 +56,10 @@ def load_start(
         reduction_db = np.minimum(start.reduction_db, problem.deepest_db)
         sectors_db = np.minimum(start.sectors_db, (problem.deepest_db - reduction_db)[:, None])
         start = Plan(reduction_db, sectors_db, start.off).tuned_as(start).restoring(locked)
-    if broken := breaches(problem, start, by_people):
+    broken = breaches(problem, start, by_people)
+    if problem.limits.keep_share:  # one station's rounding can take audience from another
+        broken |= breaches(problem, on_grid(problem, start), by_people)
+    if broken:
         fitting = eased(problem, start, by_people)
         notes.append(
             f"The starting plan breaks limits.{' and limits.'.join(broken)}. Eased until it fits, "

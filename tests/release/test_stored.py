@@ -108,3 +108,12 @@ def test_a_subclass_is_another_run_than_the_stock_class():
     for objective, out in ((Mine(), "runs/uniform"), (fmjax.CoverageObjective(), "mine")):
         with pytest.raises(fmjax.InputError, match=r"objective\.class was"):
             fmjax.solve("imported", objective=objective, out=out, **settings)
+
+
+def test_an_old_run_of_a_solvers_subclass_still_opens():
+    class Mine(fmjax.Uniform):
+        pass
+
+    before = contents("runs/uniform")
+    fmjax.solve("imported", solver=Mine(), report=False, out="runs/uniform")
+    assert contents("runs/uniform") == before

@@ -67,3 +67,10 @@ def test_an_impossible_share_or_cost_ends_the_command(folder, edit, column, valu
     edit("transmitters.csv", "1250", value)
     assert main(["solve", f"scenario={folder}", f"out={folder.parent / 'run'}"]) == 2
     assert told in capsys.readouterr().err
+
+
+def test_a_start_deeper_than_the_limit_is_eased(problem):
+    notes, shallow = [], fmjax.Problem(problem.scenario, problem.protection, fmjax.Limits(20, switch_off=0))
+    assert load_start(np.array([40, 0, 3, 0]), shallow, notes).reduction_db.tolist() == [20, 0, 3, 0]
+    assert "Eased to what they allow: 007." in notes[0]
+    assert shallow.limits.switch_off is False

@@ -20,6 +20,7 @@ from fmjax.solvers.annealing.kernels import (
     take,
 )
 from fmjax.solvers.annealing.landscape import Landscape, Levels, Margins
+from fmjax.solvers.annealing.rules import SPENDING_REACH
 from fmjax.solvers.annealing.steps import Sweep
 from fmjax.solvers.annealing.tiles import BAND_REACH
 
@@ -27,7 +28,6 @@ _WINDOW = 2 * BAND_REACH + 1
 # Bit k of a mix says that the k-th band of a row's window, from the lowest, comes from the second plan.
 _MIXES = 2**_WINDOW
 _OWN_BAND_SWAPPED = (np.arange(_MIXES) >> BAND_REACH & 1).astype(bool)
-_SPENDING_REACH = 24  # in the budget's units: how far the running change of spending may stray from zero
 
 
 class Pairing(NamedTuple):
@@ -116,12 +116,15 @@ def _draw_within_budget(
     first, second = (_by_band(landscape, landscape.rules.spending(plan)) for plan in (pairing.first, pairing.second))
     second_is_kept = pairing.coldness[1] > 0
     most, least = budget.spendable - first.sum(), jnp.where(second_is_kept, second.sum() - budget.spendable, -jnp.inf)
-    ending = np.arange(-_SPENDING_REACH, _SPENDING_REACH + 1) * budget.unit
+    ending = np.arange(-SPENDING_REACH, SPENDING_REACH + 1) * budget.unit
     units = jnp.clip(jnp.ceil((second - first) / budget.unit - 1e-9), -1e6, 1e6).astype(jnp.int32)
     swapped = _draw_bands(log_weight, units, jnp.where((least <= ending) & (ending <= most), 0, -jnp.inf), key)
-    # Units are rounded, and a plan that was kicked far over the budget may be out of their reach.
-    change = jnp.where(swapped, second - first, 0).sum()
-    return jnp.where((least <= change) & (change <= most), swapped, ~second_is_kept & (most < 0))
+    # Units are coarse and reach only so far, so the draw may miss the budget, or miss the second plan as a whole.
+    change, window = jnp.where(swapped, second - first, 0).sum(), jnp.pad(swapped, BAND_REACH)
+    mix = sum(window[offset : offset + len(swapped)].astype(jnp.int32) << offset for offset in range(_WINDOW))
+    fits = (least <= change) & (change <= most)
+    no_worse = (log_weight[jnp.arange(len(swapped)), mix] - log_weight[:, -1]).sum() >= 0
+    return jnp.where(second_is_kept, swapped & fits, swapped | ~(fits & no_worse))
 
 
 def _draw_bands(

@@ -97,7 +97,8 @@ def _choices(
         both_price = jnp.where(both.any(axis=1), price_patterns(rules, tables, both), jnp.inf)
         if_changed = jnp.minimum(if_changed, both_price.min(axis=1))
         # The noise that shakes a pattern must not also make the station look less worth changing than it is.
-        shaped = jnp.where(jnp.isfinite(both_price[:, 0]), both_price.min(axis=1), jnp.inf)
+        stands_in = jnp.isfinite(both_price[:, 0]) & (now[:, 0] != rules.off_level)
+        shaped = jnp.where(stands_in, both_price.min(axis=1), both_price[:, 0])
         price = jnp.concatenate([price, shaped[:, None]], axis=1)
     return price, pattern, jnp.nan_to_num(jnp.clip(price[:, 0] - if_changed, 0, rules.penalty))
 

@@ -16,8 +16,9 @@ from fmjax.solvers.annealing.tiles import bucket
 Patterns = Int32[Array, "stations sectors"]
 PerStation = Float64[Array, " stations"]
 
-# An exchange counts spending in whole units, of which a typical station costs this many unless all cost multiples.
-_UNITS_A_STATION = 8
+# An exchange counts spending in whole units, and follows its running change this far to either side.
+SPENDING_REACH = 48
+_UNITS_A_STATION = 8  # that a typical station costs, unless all cost multiples of it
 
 
 class Guarantee(eqx.Module):
@@ -135,6 +136,7 @@ def build_rules(
         spendable = limits.spendable - leeway.problem.scenario.change_cost[settled].sum()
         unit = np.quantile(cost[cost > 0], 0.5, method="lower") if cost.any() else 1.0
         unit = unit / _UNITS_A_STATION if (cost % unit).any() else unit
+        unit = max(unit, 2 * cost.max() / SPENDING_REACH)
         numbers: tuple = np.pad(cost, (0, stations - len(cost))), np.float64(spendable), np.float64(unit)
         budget = Budget(*numbers)
     penalty = 2.0 ** math.ceil(math.log2(at_stake + 1))

@@ -66,7 +66,7 @@ class Annealing(Solver):
         if self.move == "metropolis":
             refuse_limits(task.problem, "solver.move=metropolis", "use solver.move=heat_bath")
         if task.problem.limits.retunes:
-            return Phases(task, self._anneal, self.retune_trials).run()
+            return Phases(task, self._anneal, self.retune_trials, self.polish).run()
         return self._anneal(task)
 
     def _anneal(self, task: Task, polish_only: bool = False) -> Found:

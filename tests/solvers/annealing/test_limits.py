@@ -10,6 +10,7 @@ import fmjax
 from fmjax import ClusteredAnnealing, CoverageObjective, FullAnnealing, InputError, Limits, Problem
 from fmjax.model.compliance import breaches, eased
 from fmjax.model.guarantee import kept_under, visible_share
+from fmjax.solvers.annealing.ensemble import Ensemble
 from fmjax.solvers.annealing.landscape import Chain
 from fmjax.solvers.annealing.remedies import price_tables
 from fmjax.solvers.annealing.workspace import build_workspace
@@ -157,3 +158,31 @@ def test_a_solver_that_breaks_its_word_is_eased_with_a_note(problem):
     solution = run_solver(Reckless(), problem, COVERAGE)
     assert not breaches(problem, solution.remedies)
     assert "broke limits.keep_share and limits.budget" in solution.details["note"]
+
+
+def test_recombining_under_unequal_costs_never_loses_the_better_plan():
+    problem = located_problem(0, Limits(0, switch_off=True, budget=60), home=30, foreign=12, pixels=120, span_khz=1800)
+    cost = np.random.default_rng(0).lognormal(1, 1.5, problem.transmitter_count)
+    scenario = replace(problem.scenario, transmitters=problem.scenario.transmitters.assign(change_cost=cost))
+    problem, random = replace(problem, scenario=scenario), np.random.default_rng(1)
+    workspace = build_workspace(problem, COVERAGE)
+    ensemble = Ensemble(workspace.landscape, workspace.packer, 2, "heat_bath", seed=0)
+    for _ in range(30):
+        parents = np.zeros((2, len(workspace.deepest_level)), np.int32)
+        for parent in parents:
+            order = random.permutation(workspace.movable)
+            parent[order[cost[order].cumsum() <= 60]] = problem.limits.off_level
+        outcome = ensemble.recombine(parents, parents[::-1], sweeps=0)
+        plans = [problem.limits.plan_at(levels[: len(cost), None]) for levels in (*parents, *outcome.plans)]
+        assert not any(breaches(problem, plan) for plan in plans)
+        assert outcome.costs.max() <= min(COVERAGE.exact(problem, plan) for plan in plans[:2]) + 1e-9
+
+
+def test_a_station_that_is_best_off_stays_off_in_a_cold_sweep(problem):
+    best = run_solver(ClusteredAnnealing(**QUICK), problem, COVERAGE).remedies
+    workspace, levels, cold = build_workspace(problem, COVERAGE), ALL.levels_of(best).ravel(), np.full(2, 1e-6)
+    ensemble = Ensemble(workspace.landscape, workspace.packer, 2, "heat_bath", seed=0)
+    plans = np.tile(np.pad(levels, (0, len(workspace.deepest_level) - len(levels))), (2, 1)).astype(np.int32)
+    for _ in range(4):
+        ensemble.benefits = 0 * ensemble.benefits  # so that the budget's price moves nobody
+        assert ensemble.temper(plans, cold, cold, 1, exchanges=False).costs.max() < COVERAGE.exact(problem, best) + 1e-3

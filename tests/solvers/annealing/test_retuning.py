@@ -103,3 +103,12 @@ def test_cuts_and_retunes_together_obey_every_limit_and_resume_identically(monke
 def test_other_solvers_refuse_by_name(solver):
     with pytest.raises(InputError, match=f"solver={solver} cannot plan with limits.retunes=2"):
         fmjax.solve(located_problem(1, ALONE).scenario, solver=solver, limits=ALONE)
+
+
+def test_a_station_stays_off_while_a_retune_holds_its_place_on_the_mast():
+    stations = {"country": list("HH"), "frequency_mhz": [100, 102], "latitude": 45.0, "longitude": 9.0}
+    limits = Limits(0, switch_off=True, retunes=1)
+    problem = Problem(scenario_from(stations, {"country": ["H"]}, [[70], [70]]), load_protection(), limits)
+    start = fmjax.Plan(np.zeros(2), off=[True, False], new_frequency_mhz=[NO, 100.3])
+    run = phases.Phases(fmjax.Task(problem, COVERAGE, start, 0, None, Hooks()), None, 1, True)
+    assert run._leeway_around(start).settled.tolist() == [True, True]

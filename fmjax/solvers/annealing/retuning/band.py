@@ -137,6 +137,10 @@ class Band:
         has_room = (~changes | affordable) & (~moves | (self.retuned.sum() < self.limits.retunes))
         return Prices(np.where(has_room, cost, np.inf), cost, patterns.astype(np.int64), changes)
 
+    def crowds_a_retune(self, station: int) -> bool:
+        """Whether a station on today's frequency would be too near to a retuned one on its site."""
+        return not self._open_channels(station)[self.airwaves.channels_khz == self.today_khz[station]].all()
+
     def _open_channels(self, station: int) -> Bool[np.ndarray, " channels"]:
         """A station that is off keeps its place on its site, so that the cuts are free to bring it back."""
         channels_khz, retuned = self.airwaves.channels_khz, self.retuned

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fmjax.errors import InputError
+from fmjax.model.compliance import breaches
 from fmjax.model.leeway import Leeway, build_leeway
 from fmjax.model.objectives import CoverageObjective
 from fmjax.model.plan import Plan
@@ -56,12 +57,12 @@ class _Progress:
 class Phases:
     """One run. It is also the store of the phase that is under way, whose state it saves with its own."""
 
-    def __init__(self, task: Task, anneal: Anneal, trials: int | None) -> None:
+    def __init__(self, task: Task, anneal: Anneal, trials: int | None, polish: bool) -> None:
         objective = task.objective
         if not isinstance(objective, CoverageObjective) or objective.is_own or objective.overrides("row_worth"):
             raise InputError(f"{type(objective).__name__} cannot plan with limits.retunes: use objective=coverage.")
         self._task, self._objective, self._anneal, self._trials = task, objective, anneal, trials
-        self._phases = _WITH_CUTS if task.leeway.movable.any() else _WITHOUT_CUTS
+        self._phases = _WITH_CUTS[: None if polish else -1] if task.leeway.movable.any() else _WITHOUT_CUTS
         self._plans = dict.fromkeys(("start", "last", "best"), task.start)
         self._progress = _Progress()
         self._band: Band | None = None
@@ -82,6 +83,8 @@ class Phases:
             plan = self._plans[phase.begins_at]
             plan = self._retune(phase, plan) if phase.retunes else self._cut(phase, plan)
             value = self._objective.exact(task.problem, plan)
+            if breaches(task.problem, plan, self._objective.counts_people):  # as rounding at a tie might bring about
+                plan, value = self._plans["best"], np.inf
             self._plans["last"] = plan
             if value < task.history[-1].objective:
                 self._plans["best"] = plan
@@ -161,7 +164,7 @@ class Phases:
         inner = Task(leeway.problem, self._objective, cuts, task.seed, None if np.isinf(seconds) else seconds, hooks)
         inner.leeway, inner.history = leeway, [Milestone(0.0, np.inf, "start")]
         inner.started -= task.seconds - progress.phase_began_s
-        found = self._anneal(inner, phase is self._phases[-1])
+        found = self._anneal(inner, phase is _WITH_CUTS[-1])
         task.compile_seconds += inner.compile_seconds
         stages = [stage | {"name": f"{phase.name}: {stage['name']}"} for stage in found.details["stages"]]
         totals = {
@@ -182,6 +185,8 @@ class Phases:
             return self._task.leeway
         band = self._band_at(plan)
         for station in np.flatnonzero(plan.changed & ~plan.retuned).tolist():
+            if plan.off[station] and band.crowds_a_retune(station):
+                continue
             setting = band.setting(station)
             band.put(station, band.as_today(station))
             # The annealer itself looks after the guarantee of the stations that it may cut.
