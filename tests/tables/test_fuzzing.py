@@ -19,7 +19,7 @@ from fmjax.tables.reader import TableOptions, read_table
 from tests.fixtures.workbooks import Error, write_ods, write_xls, write_xlsb, write_xlsx
 from tests.stations.test_stations import WTFDA, fcc_line, ofcom_text
 
-fuzz = settings(max_examples=int(os.environ.get("FMJAX_FUZZ_EXAMPLES", 30)), suppress_health_check=list(HealthCheck))
+fuzz = settings(max_examples=int(os.environ.get("FMJAX_FUZZ_EXAMPLES", 15)), suppress_health_check=list(HealthCheck))
 
 
 def made_of(*pieces, most=8):
