@@ -118,7 +118,7 @@ def _about(trials: ChannelTrials) -> dict[str, Any]:
     broken = breaches(problem, plan, trials.objective.counts_people)
     return {
         "scenario": scenario.name,
-        "warnings": getattr(scenario, "warnings", []),
+        "warnings": list(scenario.warnings),
         **scenario.transmitters[["id", "name"]].iloc[station].to_dict(),
         "today_mhz": trials.today_khz / 1000,
         "planned_mhz": trials.planned_khz / 1000,

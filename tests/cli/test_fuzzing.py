@@ -18,11 +18,17 @@ KEYS = {
     "solve": f"{STUDY_KEYS} {RULE_KEYS} seed lock start experiment solver solver.replicas solver.name solver._target_",
     "evaluate": f"{STUDY_KEYS} {RULE_KEYS} plan top_k",
     "rank": f"{STUDY_KEYS} top_k",
+    "channels": f"{STUDY_KEYS} {RULE_KEYS} plan station limits.channels_mhz",
     "compare": "runs",
     "import": "transmitters pixels fields rasters area crs nodata home",
     "predict": "stations area pixel_km propagation propagation.curves station_countries home name",
 }
-NEEDED = {"compare": ["runs=a"], "import": ["transmitters=a", "home=A"], "predict": ["stations=a", "home=A"]}
+NEEDED = {
+    "channels": ["station=a"],
+    "compare": ["runs=a"],
+    "import": ["transmitters=a", "home=A"],
+    "predict": ["stations=a", "home=A"],
+}
 PIECES = r"""0 1 -1 1.5 1e999 nan null true ??? a é border mono careful paper milp offers joblib MULTIRUN , , [ ] [] { }
     {a:1} {} ( ) : = ' " \ / . .. ~ * # % @ $ ${ ${seed} ${out} ${now:%Y} ${oc.env:X} ${hydra.job.num} range(
     range(2) range(0,1,0) range(9999999999) choice(1,2) glob(*) int( sort(1,a) shuffle( interval(0,1) tag(a,"""

@@ -9,6 +9,13 @@ import time
 from pathlib import Path
 
 KEYS = ("solve", "scenario=border", "solver.top_k=2", "solver.replicas=2", "solver.polish_cycles=100", "report=false")
+# The whole search takes about as long as its first checkpoint, and must not end before the last kill.
+SLOWED = """import sys, time
+from fmjax.cli.main import main
+from fmjax.runs.checkpoints import CheckpointStore
+save = CheckpointStore.save
+CheckpointStore.save = lambda store, state: save(store, state) or time.sleep(0.25)
+sys.exit(main())"""
 
 
 def newest_checkpoint():
@@ -23,7 +30,7 @@ def stop_after_a_checkpoint(number, devices, delay_s):
         "JAX_ENABLE_COMPILATION_CACHE": "true",
         "JAX_COMPILATION_CACHE_DIR": "cache",
     }
-    with subprocess.Popen([sys.executable, "-m", "fmjax", *KEYS, "out=run"], env=environment) as process:
+    with subprocess.Popen([sys.executable, "-c", SLOWED, *KEYS, "out=run"], env=environment) as process:
         while newest_checkpoint() == before and process.poll() is None:
             time.sleep(0.01)
         time.sleep(delay_s)

@@ -7,6 +7,7 @@ import fmjax
 from fmjax import CoverageObjective, FullAnnealing, InputError, Limits, Problem, load_protection
 from fmjax.model.compliance import breaches
 from fmjax.model.leeway import build_leeway
+from fmjax.runs.checkpoints import CheckpointStore
 from fmjax.solvers.annealing.retuning import phases
 from fmjax.solvers.annealing.retuning.band import Band, plan_of
 from fmjax.solvers.base import Hooks, run_solver
@@ -21,6 +22,13 @@ ALONE = Limits(0, retunes=2, channels_mhz=(99.8, 100.8, 0.2))
 def solved(stations, pixels, fields, limits):
     problem = Problem(scenario_from(stations, pixels, fields), load_protection(), limits)
     return run_solver(QUICK, problem, COVERAGE).remedies
+
+
+def through_the_disk(state, folder):
+    store = CheckpointStore(folder)
+    store.save(state)
+    store.close()
+    return store.restore()
 
 
 @pytest.mark.parametrize(
@@ -81,7 +89,7 @@ def test_a_channels_price_is_the_difference_of_full_evaluations(discriminating):
     assert verdicts == {False, True}
 
 
-def test_cuts_and_retunes_together_obey_every_limit_and_resume_identically(monkeypatch):
+def test_cuts_and_retunes_together_obey_every_limit_and_resume_identically(monkeypatch, tmp_path):
     monkeypatch.setattr(phases, "_SECONDS_BETWEEN_SAVES", 0)
     limits = Limits(20, 10, keep_share=0.5, budget=5, retunes=1, channels_mhz=(99.8, 100.8, 0.2))
     problem, store = located_problem(1, limits, home=12, pixels=60), Memory()
@@ -92,7 +100,7 @@ def test_cuts_and_retunes_together_obey_every_limit_and_resume_identically(monke
     assert unbroken.objective < unbroken.history[1].objective  # that of the cuts alone
     in_cuts = [state for state in store.saved if "phase_plans" in state]
     for state in (in_cuts[1], in_cuts[-2], *store.saved[20::45]):
-        again = Memory(state)
+        again = Memory(through_the_disk(state, tmp_path))
         resumed = run_solver(QUICK, problem, COVERAGE, hooks=Hooks(store=again))
         for part in ("last_levels", "last_khz", "best_levels", "best_khz"):
             assert again.saved[-1][part].tolist() == store.saved[-1][part].tolist()
