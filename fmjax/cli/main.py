@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from fmjax.cli.failures import explain
+from fmjax.cli.pipes import outliving_readers
 from fmjax.cli.signals import stopping_at_once
 from fmjax.cli.verbs import VERBS, verb_help
 
@@ -31,8 +32,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a station's name must not crash a narrow terminal
+    with outliving_readers():
+        return _run(list(sys.argv[1:] if arguments is None else arguments))
+
+
+def _run(arguments: list[str]) -> int:
     try:
-        verb, options = _parse(list(sys.argv[1:] if arguments is None else arguments))
+        verb, options = _parse(arguments)
     except SystemExit as stop:
         return int(stop.code or 0)
     try:
