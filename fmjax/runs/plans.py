@@ -10,6 +10,7 @@ import pyarrow as pa
 from jaxtyping import Float64
 from numpy.typing import ArrayLike
 
+from fmjax.errors import InputError
 from fmjax.model.compliance import ROUNDING, breaches, checked, eased, on_grid
 from fmjax.model.plan import Plan
 from fmjax.model.problem import Problem
@@ -18,6 +19,7 @@ from fmjax.scenario.ids import IdIndex
 from fmjax.scenario.reading import find_table
 from fmjax.scenario.scenario import Scenario
 from fmjax.scenario.schema import PLAN
+from fmjax.tables.columns import Column
 from fmjax.tables.naming import unfollowed
 from fmjax.tables.origin import listed
 from fmjax.tables.reader import Table, TableOptions, read_table
@@ -95,6 +97,7 @@ def read_plan(
         moves = np.rint(1000 * listed_plan.new_frequency_mhz) != scenario.frequency_khz[rows]
         listed_plan = listed_plan.tuned_as(listed_plan, among=moves)
     _refuse_forbidden(table, listed_plan, scenario, rows, np.asarray(deepest_db, float)[rows])
+    _doubt_edited_frequencies(source, table, options, scenario.frequency_khz[rows])
     notes.extend(
         [
             *table.notes,
@@ -141,6 +144,26 @@ def _patterns(table: Table, off: np.ndarray) -> Float64[np.ndarray, "rows sector
     sectors_db = np.array([pattern if len(pattern) else np.zeros(usual) for pattern in patterns])
     table.refuse(~(sectors_db >= 0).all(axis=1), "sectors_db", "has a negative cut. Write attenuations, 0 or more.")
     return sectors_db
+
+
+def _doubt_edited_frequencies(
+    source: str | Path | pd.DataFrame, table: Table, options: TableOptions | None, today_khz: np.ndarray
+) -> None:
+    """A run's plan shows today's frequency, and that is the cell which a planner is likely to overwrite."""
+    # Read apart from the plan, which nothing in this column may stop.
+    schema = replace(PLAN, columns=(*PLAN.columns, Column("frequency_mhz", "frequency")))
+    try:
+        frame = read_table(source, schema, options).frame
+    except InputError:
+        return
+    if "frequency_mhz" not in frame or len(frame) != len(today_khz):
+        return
+    shown_khz, new_khz = 1000 * frame.reindex(columns=["frequency_mhz", "new_frequency_mhz"]).to_numpy(float).T
+    if (edited := (np.abs(shown_khz - today_khz) > 1) & np.isnan(new_khz)).any():
+        table.origin.warn(
+            f"frequency_mhz differs from the scenario's for {listed(frame['id'][edited].tolist())}, and is not used. "
+            "To retune a station, fill in new_frequency_mhz"
+        )
 
 
 def _refuse_forbidden(

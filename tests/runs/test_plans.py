@@ -5,6 +5,7 @@ import pytest
 import fmjax
 from fmjax.cli.main import main
 from fmjax.runs.plans import load_plan, load_start
+from fmjax.tables.doubts import doubts_in
 
 HEADER = "id,reduction_db,sectors_db,off\n"
 
@@ -74,3 +75,12 @@ def test_a_start_deeper_than_the_limit_is_eased(problem):
     assert load_start(np.array([40, 0, 3, 0]), shallow, notes).reduction_db.tolist() == [20, 0, 3, 0]
     assert "Eased to what they allow: 007." in notes[0]
     assert shallow.limits.switch_off is False
+
+
+@pytest.mark.parametrize(
+    ("cells", "warned"), [("{today},", False), (",", False), ("soon,", False), ("107.7,107.7", False), ("107.7,", True)]
+)
+def test_a_frequency_typed_over_todays_is_not_passed_over_in_silence(problem, write, cells, warned):
+    cells, notes = cells.format(today=problem.scenario.frequency_khz[0] / 1000), []
+    load_plan(write("plan.csv", f"id,reduction_db,frequency_mhz,new_frequency_mhz\n007,1,{cells}\n"), problem, notes)
+    assert ["007" in each and "fill in new_frequency_mhz" in each for each in doubts_in(notes)] == [True] * warned
