@@ -205,3 +205,8 @@ def test_a_missing_gpu_is_named(quick):
     status, _, err = quick("device=gpu")
     assert status == 2
     assert "finds no GPU" in err
+
+
+def test_a_rejection_of_polarisation_that_no_station_can_use_is_noted(quick):
+    assert "polarisation_db has no effect" in quick("protection.polarisation_db=10").err
+    assert "polarisation_db" not in quick("out=plain").err

@@ -43,6 +43,8 @@ def read_study(config: StudyConfig, job: Job, limits: Limits, lock: Sequence[str
         flush=True,
     )
     note(*routine(scenario.notes))
+    if config.protection.polarisation_db and not {"H", "V"} <= set(scenario.polarisation):
+        note("protection.polarisation_db has no effect: it needs both H and V in the transmitters' polarisation.")
     sources = {"scenario": config.scenario, "home": scenario.home}
     problem = Problem(scenario, config.protection, limits)
     return Run(problem, config.out, config.overwrite, command=job.command, sources=sources, timing=timing, on_note=note)
