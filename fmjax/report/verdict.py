@@ -13,13 +13,13 @@ from fmjax.tables.origin import listed
 Summary = Mapping[str, Any]
 
 _BREACHES = {
-    "keep_share": "they keep less than that",
-    "budget": "their changes together cost more",
-    "sectors": "their patterns have another number of sectors",
-    "sector_depth_db": "their patterns are deeper",
-    "sector_step_db": "their patterns have larger steps",
-    "switch_off": "they are switched off",
-    "retunes": "the plan gives them all new frequencies",
+    "keep_share": ("it keeps less than that", "they keep less than that"),
+    "budget": ("its change costs more", "their changes together cost more"),
+    "sectors": ("its pattern has another number of sectors", "their patterns have another number of sectors"),
+    "sector_depth_db": ("its pattern is deeper", "their patterns are deeper"),
+    "sector_step_db": ("its pattern has larger steps", "their patterns have larger steps"),
+    "switch_off": ("it is switched off", "they are switched off"),
+    "retunes": ("the plan gives it a new frequency", "the plan gives them all new frequencies"),
 }
 _TOLD_RULE_BY_RULE = ("channels_mhz", "usable_rise_db")
 
@@ -50,16 +50,19 @@ def alarms(summary: Summary) -> list[str]:
             continue
         value = limits.get(key)
         setting = f"limits.{key}={f'{value:g}' if isinstance(value, float) else str(value).lower()}"
-        reason = f", since {_BREACHES[key]}" if key in _BREACHES else ""
+        reason = f", since {_BREACHES[key][len(ids) > 1]}" if key in _BREACHES else ""
         found.append(f"{setting} is broken by {counted(len(ids), 'station')}{reason}: {listed(ids)}.")
     found += broken_rules(summary)
     if not limits.get("keep_share") and summary.get("worst_off"):
         heard, unseen = counted(summary["before"]["stations_heard"], "station"), counted(after["cut_unseen"], "station")
         why = ": their service areas lie outside the study, so those cuts only look free" if after["cut_unseen"] else ""
-        found.append(
+        harm = (
             f"This plan silences {after['silenced']:,} of the {heard} with listeners in the study, and cuts {unseen} "
-            f"unseen{why}. For a plan in which no station loses more than a tenth, solve with limits=careful."
+            f"unseen{why}."
+            if after["silenced"] or after["cut_unseen"]
+            else "This plan silences no station and cuts none unseen, but it has no guarantee."
         )
+        found.append(f"{harm} For a plan in which no station loses more than a tenth, solve with limits=careful.")
     return found
 
 

@@ -48,6 +48,11 @@ def test_a_free_plan_says_whom_it_silences_and_cuts_unseen(said):
     assert "10 people lose their last service" in page
 
 
+def test_a_free_plan_that_silences_nobody_says_so(said):
+    for text in said(fmjax.evaluate(BORDER, [0, 10, 0, 0])):
+        assert "silences no station and cuts none unseen" in text and "limits=careful" in text
+
+
 def test_a_guarantee_that_holds_comes_with_no_warning(said, remedied_run):
     result = remedied_run[0]
     for text in said(replace(result, reduction_db=eased(result.problem, result.remedies))):
