@@ -31,7 +31,7 @@ def render_report(summary: Mapping[str, Any], tables: Tables) -> str:
     usable = usable_lists(tables["services"])
     return render_page(
         "report.html",
-        title=f"FM power plan: {summary['scenario']['name']}",
+        title=f"FM plan: {summary['scenario']['name']}",
         tables=page_tables(summary, tables, {cause.key: cause.heading for cause in causes if cause.points})
         | (usable_tables(usable) if len(usable["all"]) else {}),
         charts=_page_charts(summary, tables),

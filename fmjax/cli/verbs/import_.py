@@ -1,6 +1,6 @@
 """Make a scenario from the fields of a planning tool: a table of them, or a raster for each transmitter.
 
-  transmitters=TABLE      id, country and frequency; CSV, TSV, XLSX or Parquet, like every table
+  transmitters=TABLE      id, country and frequency; CSV, TSV, a workbook or Parquet, like every table
   home=COUNTRY            whose transmitters may be cut
   pixels=TABLE fields=TABLE
                           id and country; transmitter, pixel and field in dBuV/m. Or:

@@ -13,9 +13,10 @@ keys, with their defaults:
   limits=free             or careful: every station keeps 90% of its area and audience, and is cut in 12 sectors
     limits.keep_share=0  limits.budget=null  limits.sectors=1  limits.switch_off=false  limits.retunes=0
     limits.max_reduction_db=40  limits.step_db=1  limits.sector_depth_db=20  limits.sector_step_db=10
+    limits.channels_mhz=[87.6,107.9,0.1]  limits.usable_rise_db=0.5
   seed=0
   start=                  a plan or a run folder to start from
-  lock=[]                 ids of stations that may not be cut
+  lock=[]                 ids of stations that may not be changed
   home=                   the home country, if not the scenario's own
   report=true             false skips the report and the exports
   overwrite=false         true replaces another run in out

@@ -83,7 +83,7 @@ class Comparison:
         ]
         for run in self.runs:
             if broken := run.summary.get("breaches"):
-                found.append(f"{run.label} breaks {' and '.join(f'limits.{key}' for key in broken)}: see its report.")
+                found.append(f"{run.label} breaks {', '.join(f'limits.{key}' for key in broken)}: see its report.")
             if run.plan is None:
                 found.append(f"The stations of {run.label} are left out: its plan.csv is lost, or was edited since.")
         return found + [
