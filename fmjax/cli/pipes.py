@@ -4,7 +4,8 @@ import errno
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from pathlib import Path
 from typing import Any, TextIO, cast
 
 _READER_GONE = (errno.EPIPE, errno.EINVAL) if sys.platform == "win32" else (errno.EPIPE,)
@@ -18,7 +19,8 @@ def outliving_readers() -> Iterator[None]:
         try:
             yield
         finally:
-            out.flush()  # left to Python's exit, it would complain and change the status
+            with suppress(OSError):  # any other fault is met again at the exit
+                out.flush()  # there, a reader that has left would change the status
 
 
 class _Outliving:
@@ -44,5 +46,5 @@ class _Outliving:
         except OSError as error:
             if error.errno not in _READER_GONE:
                 raise
-            with open(os.devnull, "wb") as nowhere:
+            with Path(os.devnull).open("wb") as nowhere:
                 os.dup2(nowhere.fileno(), self._stream.fileno())

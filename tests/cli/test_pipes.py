@@ -13,7 +13,7 @@ from fmjax.cli.main import main
 def test_a_reader_that_leaves_changes_neither_status_nor_results(monkeypatch, tmp_path, buffering, keys, status):
     reading, writing = os.pipe()
     os.close(reading)
-    with open(writing, "w", buffering, encoding="utf-8") as pipe, monkeypatch.context() as patch:
+    with os.fdopen(writing, "w", buffering, encoding="utf-8") as pipe, monkeypatch.context() as patch:
         patch.setattr(sys, "stdout", pipe)
         patch.setattr(sys, "stderr", pipe)
         assert main(["solve", "scenario=border", *keys]) == status
