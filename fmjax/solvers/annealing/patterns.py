@@ -137,7 +137,7 @@ def _touch_up(rules: Rules, tables: Tables, pattern: Int32[Array, "movers sector
 
 def _at(table: Array, levels: Int32[Array, "movers #sectors some"]) -> Array:
     levels = jnp.broadcast_to(levels, (*table.shape[:-1], levels.shape[-1]))
-    return jnp.take_along_axis(table, levels, axis=-1, mode="promise_in_bounds", wrap_negative_indices=False)
+    return jnp.take_along_axis(table, levels, axis=-1, mode="promise_in_bounds")
 
 
 def _first_least(values: Array, axis: int) -> Array:
