@@ -6,9 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Float64, Int64
 
 from fmjax.model.airwaves import Airwaves, Rows
-from fmjax.model.compliance import ROUNDING
-from fmjax.model.guarantee import visible_share
-from fmjax.model.matrices import relative_population
+from fmjax.model.guarantee import allowed_loss, visible_share
 from fmjax.model.objectives import CoverageObjective
 from fmjax.model.settings import TIE
 
@@ -30,9 +28,7 @@ class Accounts:
     def __init__(self, airwaves: Airwaves, objective: CoverageObjective) -> None:
         self.airwaves, problem, today = airwaves, airwaves.problem, airwaves.problem.today
         owner, pixel, at_home = airwaves.owner, airwaves.pixel, airwaves.at_home[airwaves.owner]
-        objective.row_worth(problem)  # refuses to count people where there are none
-        people = relative_population(problem) if objective.counts_people else None
-        weight = np.ones(len(problem.scenario.pixels)) if people is None else people
+        weight = objective.pixel_weight(problem)
         self.worth = weight[pixel] * np.where(at_home, objective.home, objective.foreign)
         # Foreign rows share a last pair, with nothing at stake.
         self.pair = np.where(at_home, problem.pair_at(problem.scenario.frequency_khz[owner], pixel), len(today.covered))
@@ -61,10 +57,7 @@ class Accounts:
 
     def allowance(self, changed: Stations) -> Float64[np.ndarray, " transmitters"]:
         """The share of its area and of its audience that each station on the air may lose."""
-        keep_share = self.airwaves.problem.limits.keep_share
-        if not keep_share:
-            return np.full(len(changed), np.inf)
-        return 1 - keep_share / np.maximum(np.where(changed, self.visible, 1), 1e-300) + ROUNDING / 10
+        return allowed_loss(self.airwaves.problem.limits.keep_share, np.where(changed, self.visible, 1))
 
     def short_of_audience(self, standing: Standing, changed: Stations) -> Stations:
         """The stations on the air whose audience breaks the guarantee."""

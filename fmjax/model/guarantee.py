@@ -11,6 +11,8 @@ from fmjax.model.problem import Problem
 from fmjax.model.settings import TIE
 
 Shares = Float64[np.ndarray, "servers pairs"]
+# Shares are sums of rounded fractions, so a station that keeps exactly its due must not fail by the last bit.
+_ROUNDING = 1e-10
 
 
 class Kept(NamedTuple):
@@ -43,6 +45,13 @@ def stakes(problem: Problem, index: int, by_people: bool) -> tuple[Shares, Share
     if by_people and "population" in pixels:
         weight = pixels["population"].to_numpy(float)[channel.pair_pixel]
     return _shares(_service_areas(problem, channel), weight), _shares(problem.audiences(index), weight)
+
+
+def allowed_loss(keep_share: float, visible: Float64[np.ndarray, " stations"]) -> Float64[np.ndarray, " stations"]:
+    """The share of its area, and of its audience, that a station may lose. Infinite without a guarantee."""
+    if not keep_share:
+        return np.full(len(visible), np.inf)
+    return 1 - keep_share / np.maximum(visible, 1e-300) + _ROUNDING
 
 
 def visible_share(problem: Problem) -> Float64[np.ndarray, " transmitters"]:

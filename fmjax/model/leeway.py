@@ -5,13 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from jaxtyping import Bool, Float64, Int64
 
-from fmjax.model.guarantee import stakes, visible_share
+from fmjax.model.guarantee import allowed_loss, stakes, visible_share
 from fmjax.model.plan import Plan, power_factor
 from fmjax.model.problem import Problem
 from fmjax.model.settings import TIE
-
-# Shares are sums of rounded fractions, so a station that keeps exactly its due must not fail by the last bit.
-_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +73,7 @@ def build_leeway(problem: Problem, by_people: bool = False) -> Leeway:
     deepest = np.repeat((problem.deepest_level * affordable)[:, None], limits.sectors, axis=1)
     allowance, area_loss = np.full(problem.transmitter_count, np.inf), None
     if limits.keep_share:
-        allowance = 1 - limits.keep_share / np.maximum(visible_share(problem), 1e-300) + _ROUNDING
+        allowance = allowed_loss(limits.keep_share, visible_share(problem))
         area_loss, audience_loss = _out_of_reach(problem, by_people)
         bearable = (np.maximum(area_loss, audience_loss) <= allowance[:, None, None]).sum(axis=2) - 1
         deepest = limits.within_antenna(np.clip(bearable, 0, deepest))

@@ -121,7 +121,7 @@ class CoverageObjective(Objective):
         still_covered = problem.still_covered(plan)
         held = point_worth[reception.protected].sum() + pair_worth[still_covered].sum()
         if plan.retuned.any():  # stations that shared a frequency may now both cover a pixel
-            weight, tuned = self._pixel_weight(problem), problem.tuned(plan)
+            weight, tuned = self.pixel_weight(problem), problem.tuned(plan)
             covered = weight[tuned.pair_pixel[reception.covered]].sum()
             held += self.home * (covered - weight[problem.pair_pixel[still_covered]].sum())
         return float(all_failed - held + self.station_costs(plan).sum())
@@ -145,12 +145,13 @@ class CoverageObjective(Objective):
         self, problem: Problem
     ) -> tuple[Float64[np.ndarray, " points"], Float64[np.ndarray, " pairs"], float]:
         """How far the cost falls when each point is protected or each pair covered, and the cost when none is."""
-        weight = self._pixel_weight(problem)
+        weight = self.pixel_weight(problem)
         pair_weight = weight[problem.pair_pixel]
         at_stake = self.loss * problem.covered_today * pair_weight
         return self.foreign * weight[problem.point_pixel], self.home * pair_weight + at_stake, float(at_stake.sum())
 
-    def _pixel_weight(self, problem: Problem) -> Float64[np.ndarray, " pixels"]:
+    def pixel_weight(self, problem: Problem) -> Float64[np.ndarray, " pixels"]:
+        """What each pixel counts for: 1, or its population over the mean."""
         weight = relative_population(problem) if self.counts_people else np.ones(len(problem.scenario.pixels))
         if weight is None:
             raise InputError(_NO_POPULATION)

@@ -29,6 +29,7 @@ class TestPoints(NamedTuple):
 
 
 _TEST_POINTS: weakref.WeakKeyDictionary[Problem, TestPoints] = weakref.WeakKeyDictionary()
+_HIGHEST_DBUVM: weakref.WeakKeyDictionary[Problem, Float64[np.ndarray, " services"]] = weakref.WeakKeyDictionary()
 
 
 def strain(nuisance_dbuvm: Float64[np.ndarray, "*shape"], field_dbuvm: Float64[np.ndarray, "*shape"]) -> np.ndarray:
@@ -104,4 +105,6 @@ def usable_dbuvm(problem: Problem, plan: Plan | None = None) -> Float64[np.ndarr
 
 def highest_usable_dbuvm(problem: Problem) -> Float64[np.ndarray, " services"]:
     """How high a plan may take each usable field."""
-    return np.maximum(usable_dbuvm(problem) + problem.limits.usable_rise_db, ACCEPTED_DBUVM)
+    if problem not in _HIGHEST_DBUVM:  # every check of a retuned plan asks again
+        _HIGHEST_DBUVM[problem] = np.maximum(usable_dbuvm(problem) + problem.limits.usable_rise_db, ACCEPTED_DBUVM)
+    return _HIGHEST_DBUVM[problem]

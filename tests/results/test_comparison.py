@@ -9,17 +9,9 @@ from fmjax.report.offers import asked_of
 from fmjax.results.comparison.names import run_names
 from fmjax.results.comparison.prices import prices_table
 from fmjax.runs.comparing import read_runs
-from fmjax.scenario.synthetic import BorderSize, synthetic_border
+from fmjax.scenario.synthetic import synthetic_border
+from tests.cli.conftest import SIZE
 
-SIZE = BorderSize(
-    home_transmitters=24,
-    foreign_transmitters=10,
-    home_pixels=150,
-    foreign_pixels=120,
-    channels=16,
-    towns=12,
-    pixel_km=5,
-)
 ABROAD = fmjax.CoverageObjective(home=0, loss=0, power=0, station=0)
 
 

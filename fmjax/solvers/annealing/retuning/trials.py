@@ -50,7 +50,7 @@ class Trials:
         for station in stations:
             band.lift(station)
         for station in stations:
-            prices = self._priced(station, alone=len(stations) == 1 or station == stations[0])
+            prices = self._priced(station, is_first=station == stations[0])
             if self.benefit[stations[0]] < least or not np.isfinite(prices.cost).any():
                 break
             shaken = prices.cost
@@ -62,11 +62,11 @@ class Trials:
             for station, setting in zip(stations, before, strict=True):
                 band.put(station, setting)
 
-    def _priced(self, station: int, alone: bool) -> Prices:
+    def _priced(self, station: int, is_first: bool) -> Prices:
         band = self.band
         prices = band.prices(station)
         cost = prices.cost + self._charge * band.change_cost[station] * prices.changes
-        if alone:
+        if is_first:
             stays = band.airwaves.channels_khz == band.today_khz[station]
             moving, staying = prices.given_room[~stays].min(initial=np.inf), cost[stays].min()
             moving += self._charge * band.change_cost[station]
