@@ -15,3 +15,4 @@ move: heat_bath  # or the paper's metropolis
 polish: true  # a last stage over all transmitters; false leaves the paper's stages
 polish_cycles: null  # its length; null follows the problem's size and the time limit
 retune_trials: null  # in each search for new frequencies; null chooses from limits.retunes or the time limit
+kernels: auto  # those for the device at hand; gpu runs a GPU's on the CPU too, to check them

@@ -5,10 +5,10 @@ on that server's power; at most one of them holds, since a server must stand far
 Rows that hold under every allowed plan, or under none, are settled here, exactly, and never reach a solver.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from jaxtyping import Float64, Int32, Int64, UInt
+from jaxtyping import Float, Float64, Int32, Int64, UInt
 
 from fmjax.model.channels import Channel, map_on_threads
 from fmjax.model.guarantee import stakes
@@ -33,7 +33,7 @@ class InequalityBlock:
 
     frequency_khz: int
     transmitters: Int64[np.ndarray, " movable"]
-    coefficients: Float64[np.ndarray, "movable rows"]
+    coefficients: Float[np.ndarray, "movable rows"]
     constant: Float64[np.ndarray, " rows"]
     server: Int64[np.ndarray, " rows"]  # NO_SERVER where the wanted transmitter cannot move
     floor: Float64[np.ndarray, " rows"]
@@ -52,9 +52,16 @@ class Inequalities:
 
 
 def build_inequalities(
-    problem: Problem, objective: CoverageObjective, tie: float = TIE, leeway: Leeway | None = None
+    problem: Problem,
+    objective: CoverageObjective,
+    tie: float = TIE,
+    leeway: Leeway | None = None,
+    dtype: type = np.float64,
 ) -> Inequalities:
-    """The rows that some allowed plan wins and another loses. A smaller `tie` makes each a little stricter."""
+    """The rows that some allowed plan wins and another loses. A smaller `tie` makes each a little stricter.
+
+    The coefficients are kept as `dtype`.
+    """
     point_worth, pair_worth, all_failed = objective.row_worth(problem)
     allowed = leeway or build_leeway(problem, objective.counts_people)
     lowest = allowed.lowest_power
@@ -63,7 +70,9 @@ def build_inequalities(
 
     def build(index: int) -> tuple[InequalityBlock, float]:
         points, pairs = problem.channel_rows[index]
-        return _open_rows(allowed, index, np.concatenate([point_worth[points], pair_worth[pairs]]), lowest, tie)
+        worth = np.concatenate([point_worth[points], pair_worth[pairs]])
+        block, always_won = _open_rows(allowed, index, worth, lowest, tie)
+        return replace(block, coefficients=block.coefficients.astype(dtype, copy=False)), always_won
 
     built = map_on_threads(build, range(len(problem.channels)))
     return Inequalities(

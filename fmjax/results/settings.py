@@ -12,8 +12,8 @@ from fmjax.model.settings import Protection
 _BEFORE_THE_KEY: dict[str, dict[str, Any]] = {
     "protection": {"antenna_discrimination": False, "polarisation_db": 0},
     "coverage": {"antenna": 2, "retune": 2},
-    "clustered_sa": {"retune_trials": None},
-    "full_sa": {"retune_trials": None},
+    "clustered_sa": {"retune_trials": None, "kernels": "auto"},
+    "full_sa": {"retune_trials": None, "kernels": "auto"},
     "limits": {
         "keep_share": 0,
         "budget": None,

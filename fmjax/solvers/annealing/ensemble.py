@@ -1,97 +1,127 @@
-"""One compiled program, a *round*, does everything that annealing asks of the replicas on a tiled landscape.
+"""Replicas on a tiled landscape. A *round* is an exchange and some sweeps, and the host waits only for its end.
 
-Between rounds a replica is only its levels and, under a budget, what it last found each change to be worth.
-Margins are summed afresh in each round, so rounding never accumulates, a checkpoint is small, and a resumed run
-repeats an unbroken one.
+Between rounds a replica is only its levels and, under a budget, what it last found each change to be worth. So a
+checkpoint is small. Margins are summed afresh in each round, so rounding never accumulates, and a resumed run repeats
+an unbroken one.
 """
 
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
-from jaxtyping import Array, Bool, Float64, Int32, Int64, UInt32
+from jaxtyping import Array, Float64
 
-from fmjax.solvers.annealing.exchange import Pairing, exchange_bands
-from fmjax.solvers.annealing.landscape import Chain, Landscape, Levels
-from fmjax.solvers.annealing.moves import run_sweep
+from fmjax.jax_rules import usual_jax_rules
+from fmjax.solvers.annealing.coverage_landscape import CoverageLandscape
+from fmjax.solvers.annealing.exchange import Luck, Pairing, draw_luck, exchange_bands
+from fmjax.solvers.annealing.itinerary import Itinerary, Leg
+from fmjax.solvers.annealing.landscape import Chain, Landscape, Levels, Margins, Route
+from fmjax.solvers.annealing.moves import Turns, run_steps
+from fmjax.solvers.annealing.remedies import priced
 from fmjax.solvers.annealing.replicas import Replicas, over_replicas
-from fmjax.solvers.annealing.steps import StepPacker, Sweep
+from fmjax.solvers.annealing.rules import Ledger
+from fmjax.solvers.annealing.steps import Members, Packing
 
 
-class _Orders(NamedTuple):
-    """What one replica is to do in a round."""
+class Programs(NamedTuple):
+    """All that is compiled: each for a device's replicas, and sharded over devices that need not communicate."""
 
-    pairing: Pairing
-    temperatures: Float64[Array, " 2"]  # of the first sweep and the last
-    streams: UInt32[Array, " 2"]  # for the pair's random numbers, and the replica's own
-    benefit: Float64[Array, " stations"] | None
-
-
-class _Shared(NamedTuple):
-    """What all replicas have in common in a round."""
-
-    whole: Sweep
-    sweep: Sweep
-    sweeps: Int32[Array, ""]
-    exchanges: Bool[Array, ""]
-    seed: UInt32[Array, " 2"]  # the run's, and the round's number
+    advance: Any
+    exchange: Any
+    sum_up: Any
 
 
-def _run_round(
-    move: str, landscape: Landscape, shared: _Shared, orders: _Orders
-) -> tuple[Levels, Levels, Float64[Array, ""], Float64[Array, " stations"] | None]:
-    """An exchange, then sweeps that cool geometrically. Returns the levels after each, the cost and the benefits."""
-    key = jax.random.wrap_key_data(shared.seed, impl="threefry2x32")
-    pair_key, own_key = jax.vmap(jax.random.fold_in, (None, 0))(key, orders.streams)
-    exchanged, sums = jax.lax.cond(
-        shared.exchanges,
-        lambda: exchange_bands(landscape, shared.whole, shared.sweep, orders.pairing, pair_key),
-        lambda: (orders.pairing.first, landscape.summed_terms(shared.whole, orders.pairing.first)),
-    )
+def _exchange(landscape: Landscape, route: Route, own: tuple[Pairing, Luck, Margins]) -> tuple[Levels, Margins]:
+    return exchange_bands(landscape, route, *own)
 
-    def cool(index: Int32[Array, ""], chain: Chain) -> Chain:
-        first, last = orders.temperatures
-        share = index.astype(jnp.float64) / jnp.maximum(shared.sweeps - 1, 1).astype(jnp.float64)
-        temperature = first ** (1 - share) * last**share
-        return run_sweep(landscape, shared.sweep, move, chain, temperature, jax.random.fold_in(own_key, index))
 
-    chain = Chain(exchanged, sums + landscape.joint_term(exchanged))
-    if landscape.rules is not None:
-        chain = chain._replace(ledger=landscape.rules.open_ledger(chain.margins, exchanged, orders.benefit))
-    chain = jax.lax.fori_loop(0, shared.sweeps, cool, chain)
-    return exchanged, chain.levels, landscape.cost(chain.margins, chain.levels), chain.ledger.benefit
+def _advance(move: str, landscape: Landscape, leg: Leg, own: tuple[Chain, Turns]) -> tuple[Chain, Float64[Array, ""]]:
+    chain, turns = own
+    if (rules := landscape.rules) is not None:
+        assert isinstance(landscape, CoverageLandscape)
+        chain = chain._replace(ledger=rules.reckoned(chain.ledger, landscape.fails(chain.margins), chain.levels))
+        ledgers = priced(rules, chain, turns.temperature[0]).ledger, chain.ledger
+        chain = chain._replace(ledger=jax.tree.map(partial(jnp.where, leg.opens_sweep), *ledgers))
+    chain = run_steps(landscape, leg.route, leg.may_move, move, chain, turns)
+    ledger = Ledger(benefit=chain.ledger.benefit, price=chain.ledger.price)
+    return chain._replace(ledger=ledger), landscape.cost(chain.margins, chain.levels)
 
 
 @cache
-def round_program(move: str, mesh: Mesh) -> Any:
-    """The round, vmapped over the replicas of a device and sharded over the devices, which need not communicate."""
-    return over_replicas(lambda *arguments: _run_round(move, *arguments), mesh)
+def round_programs(move: str, mesh: Mesh, batched: bool) -> Programs:
+    """Kept, so that the jobs of a sweep compile once."""
+    return Programs(
+        *(over_replicas(work, mesh, batched) for work in (partial(_advance, move), _exchange, Landscape.margins_of))
+    )
 
 
 class Ensemble(Replicas):
-    """Replicas on a tiled landscape."""
+    """Queues a round's calls."""
 
-    def __init__(self, landscape: Landscape, packer: StepPacker, replicas: int, move: str, seed: int) -> None:
+    def __init__(
+        self, landscape: Landscape, packing: Packing, replicas: int, move: str, seed: int, for_gpu: bool = False
+    ) -> None:
         super().__init__(np.asarray(landscape.column_band), replicas, seed)
-        self._program, self._packer = round_program(move, self._mesh), packer
-        self._landscape, self._whole = self._place((landscape, packer.whole))
-        self._sweep = self._whole
+        self.programs = round_programs(move, self._mesh, landscape.batches_replicas)
+        self._landscape, self._packing, self._for_gpu = self._place(landscape), packing, for_gpu
         if landscape.rules is not None and landscape.rules.budget is not None:
             self.benefits = np.zeros((replicas, len(landscape.rules.budget.change_cost)))
+        self.restrict(None)
 
-    def restrict(self, members: Int64[np.ndarray, " members"] | None) -> None:
-        self._sweep = self._whole if members is None else self._place(self._packer.pack(members))
+    def restrict(self, members: Members | None) -> None:
+        members = self._packing.movable if members is None else members
+        self._itinerary = Itinerary(self._landscape, self._packing, members, self._for_gpu)
+
+    def compile(self) -> None:
+        """XLA compiles one program while Python traces the next."""
+        landscape, itinerary, random = self._landscape, self._itinerary, np.random.default_rng(0)
+        plans, pairs = np.zeros((len(self._seats), len(self._band)), np.int32), np.ones((len(self._seats), 2))
+        margins = self._spread(
+            jax.tree.map(lambda part: np.zeros((len(plans), *part.shape), part.dtype), landscape.constant)
+        )
+        levels, (leg, turns) = self._spread(plans), next(itinerary.legs(pairs, 0, random))
+        pairing, luck = Pairing._make((plans, plans, pairs, pairs[:, 0] < 0)), draw_luck(landscape, random, len(plans))
+        arguments = (
+            (leg, (Chain(levels, margins, self._opening_ledger()), turns)),
+            (itinerary.covering, (pairing, luck, margins)),
+            (itinerary.whole, levels),
+        )
+        with ThreadPoolExecutor() as pool, jax.enable_x64(True):
+            lowered = (program.lower(landscape, *own) for program, own in zip(self.programs, arguments, strict=True))
+            list(pool.map(_compile, lowered))
 
     def _run(self, pairing: Pairing, pair: np.ndarray, temperatures: np.ndarray, sweeps: int, exchanges: bool) -> tuple:
-        orders = jax.tree.map(
-            lambda part: part[self._seats], (pairing, temperatures, self._streams(pair), self.benefits)
-        )
-        numbers: tuple = np.int32(sweeps), np.bool_(exchanges), np.array([self.seed, self.rounds], np.uint32)
+        landscape, itinerary, programs = self._landscape, self._itinerary, self.programs
+        pairing, random = self._seated(pairing), np.random.default_rng([self.seed, self.rounds, 1])
         self.rounds += 1
         with jax.enable_x64(True):
-            results = self._program(self._landscape, _Shared(self._whole, self._sweep, *numbers), _Orders(*orders))
-            *outcome, self.benefits = jax.tree.map(lambda result: np.asarray(result)[: self.replicas], results)
+            levels = self._spread(pairing.first)
+            margins = programs.sum_up(landscape, itinerary.whole, levels)
+            if exchanges:
+                luck = jax.tree.map(lambda part: part[pair][self._seats], draw_luck(landscape, random, self.replicas))
+                levels, margins = programs.exchange(landscape, itinerary.covering, (pairing, luck, margins))
+            chain = Chain(levels, margins, self._opening_ledger())
+            for leg, turns in itinerary.legs(temperatures, sweeps, random):
+                chain, costs = programs.advance(landscape, leg, (chain, self._seated(turns)))
+            results = jax.device_get((levels, chain.levels, costs, chain.ledger.benefit))
+        *outcome, self.benefits = jax.tree.map(lambda result: result[: self.replicas], results)
         return tuple(outcome)
+
+    def _opening_ledger(self) -> Ledger:
+        if self.benefits is None:
+            return Ledger()
+        return self._spread(Ledger(None, *self._seated((self.benefits, np.zeros(self.replicas)))))
+
+    def _seated(self, arrays: Any) -> Any:
+        if len(self._seats) == self.replicas:
+            return arrays
+        return jax.tree.map(lambda part: part[self._seats], arrays)
+
+
+def _compile(lowered: jax.stages.Lowered) -> None:
+    with usual_jax_rules(), jax.enable_x64(True):
+        lowered.compile()

@@ -7,27 +7,27 @@ temperature, the same draw gives the best mix of the two. A station's guarantee 
 is a penalty in that sum. A budget is not, so the chain also carries what has been spent so far.
 """
 
+import math
+from operator import itemgetter
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float64, Int32, PRNGKeyArray
+from jaxtyping import Array, Bool, Float64, Int32
 
-from fmjax.solvers.annealing.kernels import (
-    add_at,
-    sum_rows,
-    take,
-)
-from fmjax.solvers.annealing.landscape import Landscape, Levels, Margins
+from fmjax.solvers.annealing.coverage_landscape import CoverageLandscape
+from fmjax.solvers.annealing.kernels import add_at, only, sum_rows, take
+from fmjax.solvers.annealing.landscape import Landscape, Levels, Margins, Route
 from fmjax.solvers.annealing.rules import SPENDING_REACH
-from fmjax.solvers.annealing.steps import Sweep
 from fmjax.solvers.annealing.tiles import BAND_REACH
 
 _WINDOW = 2 * BAND_REACH + 1
 # Bit k of a mix says that the k-th band of a row's window, from the lowest, comes from the second plan.
 _MIXES = 2**_WINDOW
-_OWN_BAND_SWAPPED = (np.arange(_MIXES) >> BAND_REACH & 1).astype(bool)
+_SWAPPED = (np.arange(_MIXES) >> np.arange(_WINDOW)[:, None] & 1).astype(bool)
+_OWN_BAND_SWAPPED = _SWAPPED[BAND_REACH]
+_STRIPS_IN_CACHE = 16  # with all their mixes
 
 
 class Pairing(NamedTuple):
@@ -39,67 +39,97 @@ class Pairing(NamedTuple):
     is_second: Bool[Array, ""]
 
 
+class Luck(NamedTuple):
+    """A pair's random numbers."""
+
+    bands: Float64[Array, " padded_bands"]  # logistic
+    spending: Float64[Array, " sums"]  # Gumbel's
+
+
+def draw_luck(landscape: Landscape, random: np.random.Generator, pairs: int) -> Luck:
+    """With a leading axis."""
+    parts: list = [
+        random.logistic(size=(pairs, landscape.band_count + _WINDOW - 1)),
+        random.gumbel(size=(pairs, 2 * SPENDING_REACH + 1)),
+    ]
+    return Luck(*parts)
+
+
 def exchange_bands(
-    landscape: Landscape, whole: Sweep, sweep: Sweep, pairing: Pairing, key: PRNGKeyArray
+    landscape: Landscape, route: Route, pairing: Pairing, luck: Luck, margins: Margins
 ) -> tuple[Levels, Margins]:
-    """This replica's levels and summed terms after the exchange. The plans differ only within `sweep`."""
-    sums = landscape.summed_terms(whole, pairing.first)
-    changes = _changes_by_band(landscape, sweep, pairing)
+    """This replica's levels and margins after the exchange. The `margins` are the first plan's.
+
+    The plans differ only on the `route`.
+    """
+    changes = _changes_by_band(landscape, route, pairing)
+    sums = landscape.with_joint_term(margins, pairing.first, -1)
     costs = _mix_costs(landscape, pairing, sums, changes)
     # The second replica gets what the first does not: the complement of each mix.
     log_weight = -(pairing.coldness[0] * costs + pairing.coldness[1] * costs[:, ::-1])
     if landscape.rules is None or landscape.rules.budget is None:
-        swapped = _draw_bands(log_weight, jnp.zeros(len(costs), jnp.int32), jnp.zeros(1), key)
+        swapped = _draw_bands(log_weight, jnp.zeros(len(costs), jnp.int32), jnp.zeros(1), luck)
     else:
-        swapped = _draw_within_budget(landscape, pairing, log_weight, key)
+        swapped = _draw_within_budget(landscape, pairing, log_weight, luck)
     from_second = jnp.pad(swapped ^ pairing.is_second, BAND_REACH)
-    for offset in range(_WINDOW):
-        sums += jnp.where(take(from_second, landscape.strip_band + offset)[:, None], changes[offset], 0)
-    return jnp.where(take(from_second, landscape.column_band + BAND_REACH), pairing.second, pairing.first), sums
+    for offset, change in enumerate(changes):
+        sums += only(take(from_second, landscape.strip_band + offset)[:, None], change)
+    levels = jnp.where(take(from_second, landscape.column_band + BAND_REACH), pairing.second, pairing.first)
+    return levels, landscape.with_joint_term(sums, levels)
 
 
-def _changes_by_band(
-    landscape: Landscape, sweep: Sweep, pairing: Pairing
-) -> Float64[Array, "window strips strip_rows"]:
-    """How each margin changes when one band of its window goes from the first plan to the second."""
-    strips, strip_rows = landscape.constant.shape
+def _changes_by_band(landscape: Landscape, route: Route, pairing: Pairing) -> list[Margins]:
+    """For each band of a row's window, how the margin changes when it goes from the first plan to the second."""
+    strips, strip_rows = landscape.worth.shape
 
-    def add(index: Int32[Array, ""], changes: Array) -> Array:
-        step = sweep.step(index)
+    def add(turn: Int32[Array, ""], changes: Margins) -> Margins:
+        step = landscape.step(route.order[turn])
         band = take(take(landscape.column_band, step.movers), step.slot)
         offset = jnp.clip(band - take(landscape.strip_band, step.strip) + BAND_REACH, 0, _WINDOW - 1)
-        change = landscape.term_change(step, take(pairing.first, step.movers), take(pairing.second, step.movers))
-        return add_at(changes, offset * strips + step.strip, change)
+        return landscape.add_changes(changes, offset * strips + step.strip, step, *take(pairing[:2], step.movers))
 
-    changes = jax.lax.fori_loop(0, sweep.length, add, jnp.zeros((_WINDOW * strips, strip_rows)))
-    return changes.reshape(_WINDOW, strips, strip_rows)
+    none = jax.tree.map(lambda word: jnp.zeros((_WINDOW * strips, strip_rows), word.dtype), landscape.constant)
+    changes = route.run(add, none)
+    return [jax.tree.map(itemgetter(slice(at * strips, (at + 1) * strips)), changes) for at in range(_WINDOW)]
 
 
 def _mix_costs(
-    landscape: Landscape, pairing: Pairing, sums: Margins, changes: Float64[Array, "window strips strip_rows"]
+    landscape: Landscape, pairing: Pairing, sums: Margins, changes: list[Margins]
 ) -> Float64[Array, "bands mixes"]:
     """The cost of each band under each mix, less its cost under the first plan."""
-    starts = jnp.stack([sums + landscape.joint_term(levels) for levels in (pairing.first, pairing.second)])
-    under_first = landscape.row_cost(starts[0])
+    # What swapping the row's own band does, with the joint term.
+    first, second = (landscape.with_joint_term(sums, levels) for levels in (pairing.first, pairing.second))
+    changes = [change + (second - first) if at == BAND_REACH else change for at, change in enumerate(changes)]
 
-    rules = landscape.rules
-    if rules is not None and rules.guarantee is not None:
-        bearable = jnp.stack([rules.bearable_loss(levels) for levels in (pairing.first, pairing.second)])
+    def under_mixes(first: Margins, changes: list[Margins]) -> Margins:
+        return sum((only(swapped[:, None], change) for swapped, change in zip(_SWAPPED, changes, strict=True)), first)
 
-    def band_costs(mix: Int32[Array, ""]) -> tuple[Float64[Array, " strips"], Float64[Array, " bands"] | None]:
-        margins = starts[mix >> BAND_REACH & 1]
-        for offset in range(_WINDOW):
-            margins += (mix >> offset & 1).astype(jnp.float64) * changes[offset]
-        of_rows = sum_rows(landscape.row_cost(margins) - under_first)
-        if rules is None or rules.guarantee is None:
-            return of_rows, None
-        short = rules.guarantee.audience_lost(margins) > bearable[mix >> BAND_REACH & 1]
-        return of_rows, _by_band(landscape, rules.penalty * short)
+    def strip_costs(strip: tuple) -> Float64[Array, " mixes"]:
+        first, changes, worth = strip
+        return sum_rows(landscape.row_cost(under_mixes(first, changes), worth) - landscape.row_cost(first, worth))
 
-    rows, penalties = jax.lax.map(band_costs, jnp.arange(_MIXES, dtype=jnp.int32))
+    strips = first, changes, landscape.worth
+    at_a_time = math.gcd(len(landscape.worth), _STRIPS_IN_CACHE)
+    rows = jax.lax.platform_dependent(
+        cpu=lambda: jax.lax.map(strip_costs, strips, batch_size=at_a_time),
+        default=lambda: jax.vmap(strip_costs)(strips),
+    )
     own = landscape.own_costs(pairing.second) - landscape.own_costs(pairing.first)
-    costs = add_at(jnp.where(_OWN_BAND_SWAPPED, _by_band(landscape, own)[:, None], 0), landscape.strip_band, rows.T)
-    return costs if penalties is None else costs + penalties.T
+    costs = add_at(jnp.where(_OWN_BAND_SWAPPED, _by_band(landscape, own)[:, None], 0), landscape.strip_band, rows)
+    if (rules := landscape.rules) is None or (guarantee := rules.guarantee) is None:
+        return costs
+
+    assert isinstance(landscape, CoverageLandscape)
+    bearable = jnp.stack([rules.bearable_loss(levels) for levels in (pairing.first, pairing.second)])
+
+    def penalties(swapped: Bool[Array, " window"]) -> Float64[Array, " bands"]:
+        margins = sum((only(swapped[offset], change) for offset, change in enumerate(changes)), first)
+        short = guarantee.audience_lost(landscape.fails(margins)) > jnp.where(
+            swapped[BAND_REACH], bearable[1], bearable[0]
+        )
+        return _by_band(landscape, rules.penalty * short)
+
+    return costs + jax.lax.map(penalties, jnp.asarray(_SWAPPED.T)).T
 
 
 def _by_band(landscape: Landscape, values: Float64[Array, " columns_or_stations"]) -> Float64[Array, " bands"]:
@@ -108,7 +138,7 @@ def _by_band(landscape: Landscape, values: Float64[Array, " columns_or_stations"
 
 
 def _draw_within_budget(
-    landscape: Landscape, pairing: Pairing, log_weight: Float64[Array, "bands mixes"], key: PRNGKeyArray
+    landscape: Landscape, pairing: Pairing, log_weight: Float64[Array, "bands mixes"], luck: Luck
 ) -> Bool[Array, " bands"]:
     """Only mixes that both replicas can pay for. One at infinite temperature is thrown away, and need not."""
     assert landscape.rules is not None and landscape.rules.budget is not None
@@ -118,7 +148,7 @@ def _draw_within_budget(
     most, least = budget.spendable - first.sum(), jnp.where(second_is_kept, second.sum() - budget.spendable, -jnp.inf)
     ending = np.arange(-SPENDING_REACH, SPENDING_REACH + 1) * budget.unit
     units = jnp.clip(jnp.ceil((second - first) / budget.unit - 1e-9), -1e6, 1e6).astype(jnp.int32)
-    swapped = _draw_bands(log_weight, units, jnp.where((least <= ending) & (ending <= most), 0, -jnp.inf), key)
+    swapped = _draw_bands(log_weight, units, jnp.where((least <= ending) & (ending <= most), 0, -jnp.inf), luck)
     # Units are coarse and reach only so far, so the draw may miss the budget, or miss the second plan as a whole.
     change, window = jnp.where(swapped, second - first, 0).sum(), jnp.pad(swapped, BAND_REACH)
     mix = sum(window[offset : offset + len(swapped)].astype(jnp.int32) << offset for offset in range(_WINDOW))
@@ -131,7 +161,7 @@ def _draw_bands(
     log_weight: Float64[Array, "bands mixes"],
     units: Int32[Array, " bands"],
     ending_log_weight: Float64[Array, " sums"],
-    key: PRNGKeyArray,
+    luck: Luck,
 ) -> Bool[Array, " bands"]:
     """Filter forwards along the bands, then sample backwards. Neighbouring windows share all bits but one.
 
@@ -161,7 +191,6 @@ def _draw_bands(
     padded, units = jnp.pad(log_weight, ((0, _WINDOW - 1), (0, 0))), jnp.pad(units, (0, _WINDOW - 1))
     at_first = jnp.broadcast_to(jnp.where(np.arange(sums) == sums // 2, 0.0, -jnp.inf), (_MIXES, sums))
     last, totals = jax.lax.scan(forwards, at_first, (padded, units))
-    ending = jax.random.categorical(jax.random.fold_in(key, 1), jnp.logaddexp(*last[:2]) + ending_log_weight)
-    noise = jax.random.logistic(key, (len(padded),), jnp.float64)
-    _, mixes = jax.lax.scan(backwards, (jnp.int32(0), ending.astype(jnp.int32)), (totals, units, noise), reverse=True)
+    ending = jnp.argmax(jnp.logaddexp(*last[:2]) + ending_log_weight + luck.spending[:sums]).astype(jnp.int32)
+    _, mixes = jax.lax.scan(backwards, (jnp.int32(0), ending), (totals, units, luck.bands), reverse=True)
     return (mixes[: len(log_weight)] >> BAND_REACH & 1).astype(bool)

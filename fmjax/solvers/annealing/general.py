@@ -106,7 +106,7 @@ class _GeneralReplicas(Replicas):
         self._members = self._everyone if members is None else members
 
     def _run(self, pairing: Pairing, pair: np.ndarray, temperatures: np.ndarray, sweeps: int, exchanges: bool) -> tuple:
-        plans, own_stream = np.asarray(pairing.first), self._streams(pair)[:, 1]
+        plans, own_stream = np.asarray(pairing.first), 2 * np.arange(self.replicas, dtype=np.uint32) + 1
 
         def advance(plans: Any, first: int = 0, end: int = 0) -> tuple[np.ndarray, ...]:
             numbers: tuple = np.resize(self._members, plans.shape[1]), len(self._members), sweeps, first, end

@@ -1,42 +1,31 @@
 """An objective in the form that annealing needs: a margin for each row, to which each column adds a term.
 
 A *column* is one sector of one station, or the whole station where there are no sectors.
-
-All of it is float64, under `jax.enable_x64`. Powers span more than 120 dB, so a float32 sum would keep nothing of
-the weak terms once a strong one is taken out; and good plans hold rows by margins of 1e-7, which float32 blurs.
 """
 
 import abc
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float64, Int32
+from jaxtyping import Array, Bool, Float, Float64, Int32
 
 from fmjax.model.leeway import Leeway
 from fmjax.model.objectives import CoverageObjective, PaperObjective
 from fmjax.model.plan import power_factor
-from fmjax.solvers.annealing.kernels import (
-    TileValues,
-    add_at,
-    histogram,
-    log2,
-    round_up,
-    take,
-)
+from fmjax.solvers.annealing.kernels import Tree, add_at, histogram, item, running_sum, sum_rows, take
 from fmjax.solvers.annealing.rules import Ledger, Rules
-from fmjax.solvers.annealing.steps import Step, Sweep
+from fmjax.solvers.annealing.steps import NOWHERE, Packing, Step
 from fmjax.solvers.annealing.tiles import Tiling, bucket
 
 Levels = Int32[Array, " columns"]
-Margins = Float64[Array, "strips strip_rows"]
 MoverLevels = Int32[Array, " movers"]
-
-# Rows that no level flips are spread over this many spare bins, since adding to one bin over and over stalls a core.
-_SPARE_BINS = 16
+TileValues = Float[Array, "step_tiles strip_rows"]
+Margins = Any  # of shape (strips, strip_rows), or their terms on tiles, in numbers of the landscape's own that add
 
 
 class Chain(NamedTuple):
@@ -47,66 +36,104 @@ class Chain(NamedTuple):
     ledger: Ledger = Ledger()
 
 
+class Route(NamedTuple):
+    """Steps to go through. On a GPU all are run, since a loop of traced length waits for the host at every turn."""
+
+    order: Int32[Array, " turns"]
+    length: Int32[Array, ""] | None
+
+    def run(self, turn: Callable[[Int32[Array, ""], Tree], Tree], state: Tree) -> Tree:
+        """Call `turn` with each place in `order`."""
+        end = np.int32(len(self.order)) if self.length is None else self.length
+        return jax.lax.fori_loop(np.int32(0), end, turn, state)
+
+
 class Landscape(eqx.Module):
     """What both objectives share. A row with a negative margin fails."""
 
-    coefficients: Float64[Array, "tiles strip_rows"]
+    batches_replicas: ClassVar[bool] = True
+    coefficients: Float[Array, "tiles strip_rows"]
+    steps: Step
     constant: Margins  # with every movable transmitter's term left out
     worth: Float64[Array, "strips strip_rows"]
-    power: Float64[Array, " levels"]
+    power: Float[Array, " levels"]
     level_cost: Float64[Array, "columns levels"]  # what needs no row; infinite past the deepest cut
-    levels_per_octave: Float64[Array, ""]
+    levels_per_octave: Float[Array, ""]
     settled_cost: Float64[Array, ""]
     strip_band: Int32[Array, " strips"]
     column_band: Int32[Array, " columns"]
     rules: Rules | None  # None for plain cuts without guarantee or budget
     band_count: int = eqx.field(static=True)
-    has_off_level: bool = eqx.field(static=True)  # the last level, whose power is zero
+    contested_tiles: int = eqx.field(static=True)  # at the head of each step, where all such tiles are
 
     @abc.abstractmethod
-    def term(self, coefficients: TileValues, power: Float64[Array, "step_tiles 1"]) -> TileValues:
+    def term(self, coefficients: Float[Array, "*rows"], power: Float[Array, "*#rows"]) -> Margins:
         """What a transmitter at this power adds to the margins."""
 
     @abc.abstractmethod
-    def row_cost(self, margins: Margins) -> Margins:
+    def row_cost(self, margins: Margins, worth: Float64[Array, "*rows"]) -> Float64[Array, "*rows"]:
         """What each row costs."""
 
     @abc.abstractmethod
     def price_all(self, margins: Margins, levels: Levels, step: Step) -> Float64[Array, "movers levels"]:
         """The rows' cost at every level of each mover, up to a constant for each, in one pass."""
 
-    @abc.abstractmethod
+    def with_joint_term(self, margins: Margins, levels: Levels, sign: int = 1) -> Margins:
+        """Add the part of the margins that is no sum over transmitters. It depends on a row's own channel alone."""
+        return margins
+
+    def margin_change(self, levels: Levels, step: Step, target: MoverLevels) -> Margins:
+        """What the tiles' rows gain as each mover goes to its target."""
+        return self.term_change(step, take(levels, step.movers), target)
+
     def price_one(self, margins: Margins, levels: Levels, step: Step, target: MoverLevels) -> Float64[Array, " movers"]:
         """The change of the rows' cost if each mover went to its target."""
-
-    def joint_term(self, levels: Levels) -> Margins | float:
-        """The part of the margins that is no sum over transmitters. It depends on a row's own channel alone."""
-        return 0.0
+        before, worth = take(margins, step.strip), take(self.worth, step.strip)
+        change = self.row_cost(before + self.margin_change(levels, step, target), worth) - self.row_cost(before, worth)
+        return add_at(jnp.zeros(len(target)), jnp.where(step.strip < 0, NOWHERE, step.slot), sum_rows(change))
 
     def move(self, margins: Margins, levels: Levels, step: Step, target: MoverLevels) -> Margins:
         """The margins once each mover has gone to its target."""
-        return add_at(margins, step.strip, self.term_change(step, take(levels, step.movers), target))
+        return self.add_changes(margins, step.strip, step, take(levels, step.movers), target)
 
-    def term_change(self, step: Step, source: MoverLevels, target: MoverLevels) -> TileValues:
-        """How the movers' terms change between two levels."""
-        coefficients = take(self.coefficients, step.tile)
-        return self.term(coefficients, self.tile_power(step, target)) - self.term(
-            coefficients, self.tile_power(step, source)
-        )
+    def add_changes(
+        self,
+        sums: Margins,
+        index: Int32[Array, " step_tiles"],
+        step: Step,
+        source: MoverLevels | None,
+        target: MoverLevels,
+    ) -> Margins:
+        """Add each tile's change of terms at its `index`; with no `source`, the terms themselves."""
+        if source is None:
+            return add_at(sums, index, self.term(self.tiles(step), self.tile_power(step, target)))
+        return add_at(sums, index, self.term_change(step, source, target))
 
-    def tile_power(self, step: Step, levels: MoverLevels) -> Float64[Array, "step_tiles 1"]:
+    def step(self, index: Int32[Array, ""]) -> Step:
+        """One of `steps`."""
+        return Step(*(item(part, index) for part in self.steps))
+
+    def tiles(self, step: Step) -> TileValues:
+        """The coefficients of a step."""
+        return jax.lax.dynamic_slice_in_dim(self.coefficients, step.tile, len(step.strip), allow_negative_indices=False)
+
+    def tile_power(self, step: Step, levels: MoverLevels) -> Float[Array, "step_tiles 1"]:
         """The power factor of each tile's mover."""
         return take(take(self.power, levels), step.slot)[:, None]
 
-    def summed_terms(self, whole: Sweep, levels: Levels) -> Margins:
-        """The margins from scratch, without the joint term. `whole` moves every movable transmitter."""
+    def term_change(self, step: Step, source: MoverLevels, target: MoverLevels) -> Margins:
+        """How the movers' terms change between two levels."""
+        before, after = (self.term(self.tiles(step), self.tile_power(step, levels)) for levels in (source, target))
+        return after - before
 
-        def add(index: Int32[Array, ""], sums: Margins) -> Margins:
-            step = whole.step(index)
-            power = self.tile_power(step, take(levels, step.movers))
-            return add_at(sums, step.strip, self.term(take(self.coefficients, step.tile), power))
+    def margins_of(self, whole: Route, levels: Levels) -> Margins:
+        """The margins from scratch. `whole` holds every step."""
 
-        return jax.lax.fori_loop(0, whole.length, add, self.constant)
+        def add(turn: Int32[Array, ""], sums: Margins) -> Margins:
+            step = self.step(whole.order[turn])
+            return self.add_changes(sums, step.strip, step, None, take(levels, step.movers))
+
+        return self.with_joint_term(whole.run(add, self.constant), levels)
 
     def own_costs(self, levels: Levels) -> Float64[Array, " columns"]:
         """Each column's `level_cost`, with its part of what its station's pattern costs."""
@@ -119,46 +146,44 @@ class Landscape(eqx.Module):
         return costs + jnp.repeat(whole / sectors, sectors)
 
     def cost(self, margins: Margins, levels: Levels) -> Float64[Array, ""]:
-        """The objective, and a penalty for each breach of the rules."""
-        cost = self.settled_cost + self.row_cost(margins).sum() + self.own_costs(levels).sum()
-        return cost if self.rules is None else cost + self.rules.breach_cost(margins, levels)
-
-    def first_level_below(self, power: TileValues) -> Int32[Array, "step_tiles strip_rows"]:
-        """The first level whose power factor is at most `power`, or the number of levels if there is none."""
-        on_grid = jnp.clip(round_up(log2(power) * -self.levels_per_octave), 0, len(self.power) - self.has_off_level)
-        return jnp.where(power >= 0, on_grid, len(self.power)) if self.has_off_level else on_grid
+        """The objective."""
+        return self.settled_cost + self.row_cost(margins, self.worth).sum() + self.own_costs(levels).sum()
 
     def sum_until(
-        self, step: Step, end: Int32[Array, "tiles rows"], values: TileValues
+        self,
+        step: Step,
+        end: Int32[Array, "tiles rows"],
+        values: Float64[Array, "tiles rows"],
+        counted: Bool[Array, "tiles rows"] | bool = True,
     ) -> Float64[Array, "movers levels"]:
-        """For each mover and level, the sum of the values whose `end` lies beyond that level."""
+        """For each mover and level, the sum of the counted values whose `end` lies beyond that level."""
         levels, movers = len(self.power), len(step.movers)
-        bins = levels + 2 * _SPARE_BINS
-        spare = jnp.arange(end.shape[1], dtype=jnp.int32) & (_SPARE_BINS - 1)
-        index = jnp.where(end == 0, spare, jnp.where(end == levels, end + spare, end) + _SPARE_BINS)
-        sums = histogram(movers * bins, index + bins * step.slot[:, None], values).reshape(movers, bins)
-        return sums @ jnp.asarray(np.arange(bins)[:, None] - _SPARE_BINS > np.arange(levels), jnp.float64)
+        counted &= (end > 0) & (step.strip >= 0)[:, None]
+        index = jnp.where(counted, end - 1 + levels * step.slot[:, None], NOWHERE)
+        return running_sum(histogram(movers * levels, index, values).reshape(movers, levels), reverse=True)
 
 
-def shared_fields(leeway: Leeway, objective: CoverageObjective | PaperObjective, tiling: Tiling) -> dict[str, Any]:
-    """The fields of a landscape that both objectives fill in the same way."""
+def shared_fields(
+    leeway: Leeway, objective: CoverageObjective | PaperObjective, tiling: Tiling, packing: Packing, dtype: type
+) -> dict[str, Any]:
+    """The fields of a landscape that both objectives fill in the same way. Powers are of `dtype`."""
     problem, limits = leeway.problem, leeway.problem.limits
     cuts_db = np.append(limits.levels_db, np.inf) if limits.switch_off else limits.levels_db
     level = np.arange(len(cuts_db))
-    allowed = np.tile(level == 0, (len(tiling.column_band) // limits.sectors, limits.sectors, 1))
+    allowed = np.tile(level == 0, (tiling.stations, limits.sectors, 1))
     allowed[: problem.transmitter_count] = level <= leeway.deepest_level[..., None]
     allowed[: problem.transmitter_count, :, limits.off_level :] = leeway.may_switch_off[:, None, None]
     cut_cost = objective.cut_cost(cuts_db)
     if limits.in_use and isinstance(objective, CoverageObjective):  # the rules charge for a station as a whole
         cut_cost = (cut_cost - objective.station * (level > 0)) / limits.sectors
     return {
-        "coefficients": tiling.coefficients,
-        "power": power_factor(cuts_db),
+        "steps": packing.steps,
+        "power": power_factor(cuts_db).astype(dtype),
         "level_cost": np.where(allowed.reshape(-1, len(level)), cut_cost, np.inf),
         "rules": None,
-        "has_off_level": limits.switch_off,
-        "levels_per_octave": np.float64(10 * math.log10(2) / problem.limits.step_db),
+        "levels_per_octave": dtype(10 * math.log10(2) / problem.limits.step_db),
         "strip_band": tiling.strip_band,
         "column_band": tiling.column_band,
         "band_count": bucket(tiling.column_band.max() + 1, least=8),
+        "contested_tiles": max(packing.contested_tiles, 1),
     }

@@ -4,15 +4,18 @@ At temperature zero a move only descends, and between equal costs takes the smal
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float64, Int32, PRNGKeyArray
+from jaxtyping import Array, Bool, Float32, Float64, Int32
 
-from fmjax.solvers.annealing.kernels import COLDEST, draw, take
-from fmjax.solvers.annealing.landscape import Chain, Landscape, MoverLevels
-from fmjax.solvers.annealing.remedies import move_under_limits, priced, throw_dice
-from fmjax.solvers.annealing.steps import Step, Sweep
+from fmjax.solvers.annealing.coverage_landscape import CoverageLandscape
+from fmjax.solvers.annealing.kernels import COLDEST, draw, item, take
+from fmjax.solvers.annealing.landscape import Chain, Landscape, MoverLevels, Route
+from fmjax.solvers.annealing.patterns import Dice
+from fmjax.solvers.annealing.remedies import move_under_limits
+from fmjax.solvers.annealing.steps import NOWHERE, Step
 
 Chance = Float64[Array, " movers"]  # uniform on [0, 1)
 
@@ -48,26 +51,32 @@ def metropolis(
 MOVES: dict[str, Callable[..., MoverLevels]] = {"heat_bath": heat_bath, "metropolis": metropolis}
 
 
-def run_sweep(
-    landscape: Landscape, sweep: Sweep, move: str, chain: Chain, temperature: Float64[Array, ""], key: PRNGKeyArray
+class Turns(NamedTuple):
+    """One replica's temperature and random numbers for each step of a route."""
+
+    temperature: Float64[Array, " turns"]
+    chance: Float64[Array, "turns movers"]
+    dice: Dice | None = None  # under limits
+    noise: Float32[Array, "stock levels"] | None = None  # Gumbel's, for each turn to cut its table from
+
+
+def run_steps(
+    landscape: Landscape, route: Route, may_move: Bool[Array, "turns movers"], move: str, chain: Chain, turns: Turns
 ) -> Chain:
-    """Offer each transmitter of the sweep one move."""
-    chances = jax.random.uniform(key, sweep.steps.movers.shape, jnp.float64)
-    if (rules := landscape.rules) is not None:
-        dice, noise = throw_dice(rules, sweep, len(landscape.power), jax.random.fold_in(key, 1))
-        chain = priced(rules, chain, temperature)
+    """Offer one move to each station of each step that may move."""
 
-    def advance(index: Int32[Array, ""], chain: Chain) -> Chain:
-        step, ledger = sweep.step(index), chain.ledger
-        if rules is None:
-            target = MOVES[move](landscape, chain, step, temperature, chances[index])
+    def advance(turn: Int32[Array, ""], chain: Chain) -> Chain:
+        step, ledger = landscape.step(route.order[turn]), chain.ledger
+        free, temperature, chance, dice = jax.tree.map(lambda part: item(part, turn), (may_move, *turns[:3]))
+        if turns.noise is None:
+            target = MOVES[move](landscape, chain, step, temperature, chance)
+            target = jnp.where(free, target, take(chain.levels, step.movers))
         else:
-            own = (
-                jax.tree.map(lambda part: part[index], dice),
-                jax.lax.dynamic_slice_in_dim(noise, index, len(step.movers)),
-            )
-            target, ledger = move_under_limits(landscape, chain, step, temperature, chances[index], *own)  # type: ignore[arg-type]
+            assert isinstance(landscape, CoverageLandscape)
+            noise = jax.lax.dynamic_slice_in_dim(turns.noise, turn, len(step.movers))
+            target, ledger = move_under_limits(landscape, chain, step, free, temperature, chance, dice, noise)
         margins = landscape.move(chain.margins, chain.levels, step, target)
-        return Chain(chain.levels.at[step.movers].set(target, mode="promise_in_bounds"), margins, ledger)
+        moved = jnp.where(target != take(chain.levels, step.movers), step.movers, NOWHERE)
+        return Chain(chain.levels.at[moved].set(target, mode="drop", wrap_negative_indices=False), margins, ledger)
 
-    return jax.lax.fori_loop(0, sweep.length, advance, chain)
+    return route.run(advance, chain)

@@ -1,8 +1,11 @@
-"""The paper's objective on tiles: a row's margin is C - I, and it costs what is missing."""
+"""The paper's objective on tiles: a row's margin is C - I, and it costs what is missing.
 
+All of it is float64: the cost is linear in powers that span more than 120 dB, so no term may be cut off.
+"""
+
+from collections.abc import Callable
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,16 +15,14 @@ from fmjax.model.channels import Channel, map_on_threads
 from fmjax.model.leeway import Leeway
 from fmjax.model.objectives import PaperObjective
 from fmjax.model.settings import TIE
-from fmjax.solvers.annealing.kernels import (
-    TileValues,
-    add_at,
-    sum_rows,
-    take,
-)
-from fmjax.solvers.annealing.landscape import Landscape, Levels, Margins, MoverLevels, shared_fields
-from fmjax.solvers.annealing.steps import Step
-from fmjax.solvers.annealing.tiles import Block, Tiling, build_tiling, cut_into_strips, stack_padded
+from fmjax.solvers.annealing.kernels import add_at, nearest, take
+from fmjax.solvers.annealing.landscape import Landscape, Levels, MoverLevels, TileValues, shared_fields
+from fmjax.solvers.annealing.steps import Packing, Step
+from fmjax.solvers.annealing.tiles import Block, Tiling, cut_into_strips, stack_padded
 
+Margins = Float64[Array, "strips strip_rows"]
+
+_LOG2_SERIES = np.polynomial.Chebyshev.interpolate(lambda x: np.log2(1.5 + x), 11, [-0.5, 0.5])
 _TINY = 1e-200
 
 
@@ -59,42 +60,41 @@ class PaperLandscape(Landscape):
     server: Int32[Array, "strips servers"]  # as listed, padded with the dummy transmitter
     server_wanted: Float64[Array, "strips servers strip_rows"]
     server_nuisance: Float64[Array, "strips servers strip_rows"]
-    contested_tiles: int = eqx.field(static=True, default=0)
 
     def term(self, coefficients: TileValues, power: Float64[Array, "step_tiles 1"]) -> TileValues:
         return coefficients * power
 
-    def row_cost(self, margins: Margins) -> Margins:
-        return self.worth * jnp.maximum(-margins, 0)
+    def row_cost(self, margins: Float64[Array, "*rows"], worth: Float64[Array, "*rows"]) -> Float64[Array, "*rows"]:
+        return worth * jnp.maximum(-margins, 0)
 
-    def joint_term(self, levels: Levels) -> Margins:
+    def with_joint_term(self, margins: Margins, levels: Levels, sign: int = 1) -> Margins:
         strips = jnp.arange(len(self.server), dtype=jnp.int32)
-        return self._strongest(strips, take(self.power, take(levels, self.server))).due
+        return margins + sign * self._strongest(strips, take(self.power, take(levels, self.server))).due
 
     def price_all(self, margins: Margins, levels: Levels, step: Step) -> Float64[Array, "movers levels"]:
         contested, linear = self._split(step)
         return self._price_linear(margins, levels, linear) + self._price_contested(margins, levels, contested)
 
-    def price_one(self, margins: Margins, levels: Levels, step: Step, target: MoverLevels) -> Float64[Array, " movers"]:
-        before = take(margins, step.strip)
-        missing = jnp.maximum(-before - self._change(levels, step, target), 0) - jnp.maximum(-before, 0)
-        return add_at(jnp.zeros(len(target)), step.slot, sum_rows(missing * take(self.worth, step.strip)))
-
-    def move(self, margins: Margins, levels: Levels, step: Step, target: MoverLevels) -> Margins:
-        return add_at(margins, step.strip, self._change(levels, step, target))
-
-    def _split(self, step: Step) -> tuple[Step, Step]:
-        return step.head(self.contested_tiles), Step(step.movers, *(part[self.contested_tiles :] for part in step[1:]))
-
-    def _change(self, levels: Levels, step: Step, target: MoverLevels) -> TileValues:
+    def margin_change(self, levels: Levels, step: Step, target: MoverLevels) -> TileValues:
         (contested, linear), source = self._split(step), take(levels, step.movers)
         share = self._contest(levels, contested).share
         on_contested = share(self.tile_power(contested, target)) - share(self.tile_power(contested, source))
         return jnp.concatenate([on_contested, self.term_change(linear, source, target)])
 
+    def move(self, margins: Margins, levels: Levels, step: Step, target: MoverLevels) -> Margins:
+        return add_at(margins, step.strip, self.margin_change(levels, step, target))
+
+    def first_level_below(self, power: TileValues) -> Int32[Array, "step_tiles strip_rows"]:
+        """The first level whose power factor is at most `power`, or the number of levels if there is none."""
+        level = nearest(jnp.ceil(_log2(power) * -self.levels_per_octave).astype(jnp.float32))
+        return jnp.clip(level, 0, len(self.power))
+
+    def _split(self, step: Step) -> tuple[Step, Step]:
+        return step.part(0, self.contested_tiles), step.part(self.contested_tiles)
+
     def _price_linear(self, margins: Margins, levels: Levels, step: Step) -> Float64[Array, "movers levels"]:
         """A row costs nuisance * power - room at the levels before the one where that reaches zero."""
-        nuisance, worth = -take(self.coefficients, step.tile), take(self.worth, step.strip)
+        nuisance, worth = -self.tiles(step), take(self.worth, step.strip)
         # A row that fails even without the mover only adds a constant, which would swamp the rest.
         room = jnp.maximum(take(margins, step.strip) + nuisance * self.tile_power(step, take(levels, step.movers)), 0)
         end = self.first_level_below(room / jnp.maximum(nuisance, _TINY))
@@ -124,9 +124,7 @@ class PaperLandscape(Landscape):
         rival = self._strongest(step.strip, jnp.where(is_mover, 0, take(self.power, take(levels, server))))
         place = is_mover.argmax(axis=1).astype(jnp.int32)
         wanted = jnp.where(is_mover.any(axis=1)[:, None], self._wanted(step.strip, place), 0)
-        return _Contest(
-            wanted, -take(self.coefficients, step.tile), (wanted > 0) & (place[:, None] < rival.place), rival
-        )
+        return _Contest(wanted, -self.tiles(step), (wanted > 0) & (place[:, None] < rival.place), rival)
 
     def _wanted(self, strip: Int32[Array, " tiles"], place: Int32[Array, " tiles"] | int) -> TileValues:
         _, servers, strip_rows = self.server_wanted.shape
@@ -148,6 +146,19 @@ class PaperLandscape(Landscape):
         return _Strongest(received, received + nuisance, place)
 
 
+def _log2(values: TileValues) -> TileValues:
+    """Good to 1e-10, and about -1000 for anything that is not positive. XLA's own is not vectorised in float64."""
+    bitcast = jax.lax.bitcast_convert_type
+    bits = bitcast(jnp.where(values > 1e-300, values, 1e-300), jnp.int64)
+    exponent = bitcast(jax.lax.shift_right_logical(bits, jnp.int64(52)) | 1075 << 52, jnp.float64) - (2**52 + 1023)
+    x = bitcast(bits & 2**52 - 1 | 1023 << 52, jnp.float64) - 1.5
+    terms = _LOG2_SERIES.convert(kind=np.polynomial.Polynomial).coef.tolist()
+    while len(terms) > 1:  # Estrin's scheme, whose short chains keep a core busy
+        terms = [terms[at] + terms[at + 1] * x if at + 1 < len(terms) else terms[at] for at in range(0, len(terms), 2)]
+        x = x * x
+    return exponent + terms[0]
+
+
 class _Rows(NamedTuple):
     """One channel's open service points, then all its home pairs."""
 
@@ -162,16 +173,19 @@ class _Rows(NamedTuple):
     failing_slope: Float64[np.ndarray, " movable"]
 
 
-def build_paper_landscape(leeway: Leeway, objective: PaperObjective) -> tuple[Landscape, Tiling]:
+def build_paper_landscape(
+    leeway: Leeway, objective: PaperObjective, pack: Callable[[Tiling], Packing]
+) -> tuple[Landscape, Packing]:
     """The rows as tiles, still on the host."""
     problem, lowest = leeway.problem, leeway.lowest_power[:, 0]
     channels = map_on_threads(lambda channel: _rows(channel, objective, lowest[channel.transmitters]), problem.channels)
-    tiling = build_tiling(problem, [rows.block for rows in channels])
-    fields = shared_fields(leeway, objective, tiling)
+    tiling = Tiling(problem, blocks := [rows.block for rows in channels])
+    packing = pack(tiling)
+    fields = shared_fields(leeway, objective, tiling, packing, np.float64)
     for rows in channels:
         fields["level_cost"][rows.block.transmitters] += rows.failing_slope[:, None] * fields["power"]
 
-    most_servers, strip_rows = max(1, *(len(rows.server) for rows in channels)), tiling.coefficients.shape[1]
+    most_servers, strip_rows = max(1, *(len(rows.server) for rows in channels)), tiling.strip_rows
 
     def by_strip(per_channel: list[np.ndarray]) -> np.ndarray:
         padded = (np.pad(values, ((0, most_servers - len(values)), (0, 0))) for values in per_channel)
@@ -182,6 +196,7 @@ def build_paper_landscape(leeway: Leeway, objective: PaperObjective) -> tuple[La
     for places, rows in zip(server, channels, strict=True):
         places[: len(rows.server)] = rows.server
     fields |= {
+        "coefficients": tiling.coefficients(blocks, packing.tile_place, packing.steps.strip.size, np.float64),
         "constant": tiling.strips([rows.constant for rows in channels]),
         "worth": tiling.strips([rows.worth for rows in channels]),
         "settled_cost": np.float64(sum(rows.failing_cost for rows in channels)),
@@ -189,7 +204,7 @@ def build_paper_landscape(leeway: Leeway, objective: PaperObjective) -> tuple[La
         "server_wanted": by_strip([rows.server_wanted for rows in channels]),
         "server_nuisance": by_strip([rows.server_nuisance for rows in channels]),
     }
-    return PaperLandscape(**fields), tiling
+    return PaperLandscape(**fields), packing
 
 
 def _rows(channel: Channel, objective: PaperObjective, lowest: Float64[np.ndarray, " near"]) -> _Rows:

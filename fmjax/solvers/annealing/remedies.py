@@ -1,25 +1,21 @@
 """The heat-bath move under limits. A station draws among its plain cuts, a switch-off and its best pattern."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float32, Float64, Int32, PRNGKeyArray
+from jaxtyping import Array, Bool, Float32, Float64, Int32
 
 from fmjax.solvers.annealing.coverage_landscape import CoverageLandscape
-from fmjax.solvers.annealing.kernels import add_at, draw, take
+from fmjax.solvers.annealing.kernels import draw, histogram, take
 from fmjax.solvers.annealing.landscape import Chain, MoverLevels
 from fmjax.solvers.annealing.patterns import TRIALS, Dice, Tables, best_pattern, price_patterns, total_of
 from fmjax.solvers.annealing.rules import Guarantee, Ledger, Rules
-from fmjax.solvers.annealing.steps import Step, Sweep
+from fmjax.solvers.annealing.steps import NOWHERE, Step
 
 
-def throw_dice(rules: Rules, sweep: Sweep, level_count: int, key: PRNGKeyArray) -> tuple[Dice, Float32[Array, "..."]]:
-    """For each step of a sweep its dice, and for all of them a stock of Gumbel noise to cut their tables from."""
-    steps, columns = sweep.steps.movers.shape
-    shapes = (steps, 0 if rules.guarantee is None else 3, TRIALS), (steps, columns // rules.sectors), (steps,)
-    *keys, noise_key = jax.random.split(key, 4)
-    dice = Dice(*(jax.random.uniform(each, shape, jnp.float32) for each, shape in zip(keys, shapes, strict=True)))
-    return dice, jax.random.gumbel(noise_key, (columns + steps, level_count), jnp.float32)
+def throw_dice(rules: Rules, random: np.random.Generator, replicas: int, turns: int, columns: int) -> Dice:
+    """For each replica and turn, where a step has so many columns."""
+    shapes = (0 if rules.guarantee is None else 3, TRIALS), (columns // rules.sectors,), ()
+    return Dice._make(random.random((replicas, turns, *shape), np.float32) for shape in shapes)
 
 
 def priced(rules: Rules, chain: Chain, temperature: Float64[Array, ""]) -> Chain:
@@ -45,8 +41,9 @@ def move_under_limits(
     landscape: CoverageLandscape,
     chain: Chain,
     step: Step,
+    may_move: Bool[Array, " movers"],
     temperature: Float64[Array, ""],
-    chance: Float64[Array, " columns"],
+    chance: Float64[Array, " movers"],
     dice: Dice,
     noise: Float32[Array, "columns levels"],
 ) -> tuple[MoverLevels, Ledger]:
@@ -62,8 +59,8 @@ def move_under_limits(
         charge = jnp.where(stays, 0, ledger.price * take(rules.budget.change_cost, station))
         price += charge[:, None] * (np.arange(price.shape[1]) > 0)
 
-    choice = draw(price, temperature, chance[:: rules.sectors])[:, None]
-    target = jnp.where(choice < len(landscape.power), choice, pattern)
+    choice = draw(price, temperature, chance)[:, None]
+    target = jnp.where(may_move[:, None], jnp.where(choice < len(landscape.power), choice, pattern), now)
     if rules.budget is not None and ledger.benefit is not None and ledger.spent is not None:
         cost = take(rules.budget.change_cost, station)
         admitted, spent = _admit(cost, now.any(axis=1), target.any(axis=1), ledger.spent, rules.budget.spendable)
@@ -110,16 +107,17 @@ def _burdens(
 
     The last sums over all others, so a pattern within it is safe for each of them.
     """
-    head, station = step.head(guarantee.guarded_tiles), step.movers // rules.sectors
+    head, station = step.part(0, landscape.contested_tiles), step.movers // rules.sectors
     end, coefficients = landscape.flip_levels(chain.margins, chain.levels, head)
     share, owner = take(guarantee.audience, head.strip), take(guarantee.owner, head.strip)
     assert chain.ledger.audience_lost is not None
     spare = take(guarantee.allowance - chain.ledger.audience_lost, owner)
-    on_air = take(chain.levels, owner * rules.sectors) != rules.off_level
-    at_risk = (coefficients < 0) & (take(chain.margins, head.strip) >= 0) & (spare >= 0) & on_air & (share > 0)
-    serves = coefficients > 0
-    values = jnp.where(serves, share, jnp.where(at_risk, jnp.minimum(share / spare, 2), 0))
-    held, of_others = (landscape.sum_until(head, end, jnp.where(serves == own, values, 0)) for own in (True, False))
+    on_air = take(rules.patterns(chain.levels)[:, 0], owner) != rules.off_level
+    at_risk = (
+        (coefficients < 0) & ~landscape.fails(take(chain.margins, head.strip)) & (spare >= 0) & on_air & (share > 0)
+    )
+    held = landscape.sum_until(head, end, share, coefficients > 0)
+    of_others = landscape.sum_until(head, end, jnp.minimum(share / spare, 2), at_risk)
 
     allowance = take(guarantee.allowance, station)[:, None]
     guaranteed = np.arange(held.shape[1]) < rules.off_level
@@ -130,12 +128,12 @@ def _burdens(
 def _audience_lost(
     landscape: CoverageLandscape, guarantee: Guarantee, chain: Chain, step: Step, target: MoverLevels
 ) -> Float64[Array, " stations"]:
-    head = step.head(guarantee.guarded_tiles)
-    before, share = take(chain.margins, head.strip), take(guarantee.audience, head.strip)
-    after = before + landscape.term_change(head, take(chain.levels, step.movers), target)
-    change = jnp.where(after < 0, share, 0) - jnp.where(before < 0, share, 0)
+    head = step.part(0, landscape.contested_tiles)
+    before, share, owner = take((chain.margins, guarantee.audience, guarantee.owner), head.strip)
+    fails = landscape.fails(before + landscape.margin_change(chain.levels, head, target))
+    owner = jnp.where(fails == landscape.fails(before), NOWHERE, owner)
     assert chain.ledger.audience_lost is not None
-    return add_at(chain.ledger.audience_lost, take(guarantee.owner, head.strip).ravel(), change.ravel())
+    return chain.ledger.audience_lost + histogram(len(guarantee.allowance), owner, jnp.where(fails, share, -share))
 
 
 def _admit(

@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,8 +17,11 @@ Temperatures = Float64[np.ndarray, " replicas"]
 
 _FROZEN = 1e100  # an inverse temperature
 _SPLIT, _SHARED = PartitionSpec("replicas"), PartitionSpec()
-# A step takes microseconds. Splitting its loops over XLA's thread pool costs more than it saves.
-_CPU_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+# A step takes microseconds. Splitting its loops over threads, or its short sums into trees, costs more than it saves.
+_CPU_OPTIONS = {
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
+    "xla_cpu_experimental_ynn_fusion_type": "",
+}
 
 
 class Outcome(NamedTuple):
@@ -29,9 +33,13 @@ class Outcome(NamedTuple):
     bands_swapped: int
 
 
-def over_replicas(work: Callable[[Any, Any, Any], Any], mesh: Mesh) -> Any:
-    """Compile `work`, whose first two arguments all replicas share."""
-    replicas = jax.vmap(work, (None, None, 0))
+def over_replicas(work: Callable[[Any, Any, Any], Any], mesh: Mesh, batched: bool = True) -> Any:
+    """Compile `work`, whose first two arguments all replicas share: vmapped, or else for one replica after another."""
+
+    def in_turn(first: Any, second: Any, own: Any) -> Any:
+        return jax.lax.map(partial(work, first, second), own)
+
+    replicas = jax.vmap(work, (None, None, 0)) if batched else in_turn
     sharded = jax.shard_map(replicas, mesh=mesh, in_specs=(_SHARED, _SHARED, _SPLIT), out_specs=_SPLIT, check_vma=False)
     return jax.jit(sharded, compiler_options=_CPU_OPTIONS if mesh.devices.flat[0].platform == "cpu" else None)
 
@@ -52,6 +60,11 @@ class Replicas(abc.ABC):
     @abc.abstractmethod
     def restrict(self, members: Int64[np.ndarray, " members"] | None) -> None:
         """From now on, move only these stations. None lifts that."""
+
+    def compile(self) -> None:
+        """Have every program ready."""
+        plans = np.zeros((self.replicas, len(self._band)), np.int32)
+        self.recombine(plans, plans, sweeps=0)
 
     def temper(
         self, plans: Plans, first: Temperatures, last: Temperatures, sweeps: int, exchanges: bool = True
@@ -81,13 +94,14 @@ class Replicas(abc.ABC):
     def _run(self, pairing: Pairing, pair: np.ndarray, temperatures: np.ndarray, sweeps: int, exchanges: bool) -> tuple:
         """One round: the plans after the exchange and after the sweeps, and their costs."""
 
-    def _streams(self, pair: np.ndarray) -> np.ndarray:
-        """For each replica, the numbers of its pair's random stream and of its own."""
-        return np.stack([2 * pair, 2 * np.arange(self.replicas) + 1], axis=1).astype(np.uint32)
-
     def _place(self, arrays: Any) -> Any:
         with jax.enable_x64(True):
             return jax.device_put(arrays, NamedSharding(self._mesh, _SHARED))
+
+    def _spread(self, arrays: Any) -> Any:
+        """Give each device the rows of its seats."""
+        with jax.enable_x64(True):
+            return jax.device_put(arrays, NamedSharding(self._mesh, _SPLIT))
 
     def _bands_differing(self, plans: Plans, others: Plans) -> int:
         replica, transmitter = np.nonzero(plans != others)

@@ -10,11 +10,13 @@ from jaxtyping import Array, Bool, Float64, Int32
 
 from fmjax.model.leeway import Leeway
 from fmjax.model.objectives import CoverageObjective
-from fmjax.solvers.annealing.kernels import add_at, take
+from fmjax.solvers.annealing.kernels import histogram, take
+from fmjax.solvers.annealing.steps import NOWHERE
 from fmjax.solvers.annealing.tiles import bucket
 
 Patterns = Int32[Array, "stations sectors"]
 PerStation = Float64[Array, " stations"]
+Failing = Bool[Array, "strips strip_rows"]
 
 # An exchange counts spending in whole units, and follows its running change this far to either side.
 SPENDING_REACH = 48
@@ -27,17 +29,14 @@ class Guarantee(eqx.Module):
     allowance: PerStation
     area_loss: Float64[Array, "columns levels"]
     audience: Float64[Array, "strips strip_rows"]  # each row's share of its owner's; zero for most
-    owner: Int32[Array, "strips strip_rows"]
-    open_audience: Float64[
-        Array, " columns"
-    ]  # the sum of those shares: the rest of an audience is safe under every plan
+    owner: Int32[Array, "strips strip_rows"]  # NOWHERE for those
+    open_audience: Float64[Array, " columns"]  # the sum of those shares: the rest is safe under every plan
     guarded_strips: Int32[Array, " guarded"]  # those with some audience
-    guarded_tiles: int = eqx.field(static=True, default=0)  # at the head of each step, where all such tiles are
 
-    def audience_lost(self, margins: Float64[Array, "strips strip_rows"]) -> PerStation:
+    def audience_lost(self, fails: Failing) -> PerStation:
         """From scratch."""
-        share, owner, margins = (take(part, self.guarded_strips) for part in (self.audience, self.owner, margins))
-        return add_at(jnp.zeros(len(self.allowance)), owner.ravel(), jnp.where(margins < 0, share, 0).ravel())
+        share, owner, fails = take((self.audience, self.owner, fails), self.guarded_strips)
+        return histogram(len(self.allowance), jnp.where(fails, owner, NOWHERE), share)
 
 
 class Budget(eqx.Module):
@@ -106,22 +105,20 @@ class Rules(eqx.Module):
             jnp.where(area_lost > allowance, -1, allowance),
         )
 
-    def breach_cost(self, margins: Float64[Array, "strips strip_rows"], levels: Int32[Array, " columns"]) -> Array:
+    def breach_cost(self, fails: Failing, levels: Int32[Array, " columns"]) -> Array:
         """The penalties of a plan."""
         breaches = jnp.zeros(())
         if self.guarantee is not None:
-            breaches += (self.guarantee.audience_lost(margins) > self.bearable_loss(levels)).sum()
+            breaches += (self.guarantee.audience_lost(fails) > self.bearable_loss(levels)).sum()
         if self.budget is not None:
             breaches += self.spending(levels).sum() > self.budget.spendable
         return self.penalty * breaches
 
-    def open_ledger(
-        self, margins: Float64[Array, "strips strip_rows"], levels: Int32[Array, " columns"], benefit: PerStation | None
-    ) -> Ledger:
-        """The ledger of a plan. Each sweep sets the price anew."""
-        lost = None if self.guarantee is None else self.guarantee.audience_lost(margins)
-        return (
-            Ledger(lost) if self.budget is None else Ledger(lost, benefit, jnp.zeros(()), self.spending(levels).sum())
+    def reckoned(self, ledger: Ledger, fails: Failing, levels: Int32[Array, " columns"]) -> Ledger:
+        """The ledger with its sums made afresh, so that their rounding never accumulates."""
+        return ledger._replace(
+            audience_lost=None if self.guarantee is None else self.guarantee.audience_lost(fails),
+            spent=None if self.budget is None else self.spending(levels).sum(),
         )
 
 
@@ -169,7 +166,7 @@ def build_guarantee(
     spare, guarded = stations - len(leeway.allowance), np.flatnonzero(audience.any(axis=1)).astype(np.int32)
     sectors = leeway.problem.limits.sectors
     area_loss = np.pad(leeway.area_loss, ((0, spare), (0, 0), (0, level_count - leeway.area_loss.shape[2])))
-    owner = np.where(audience > 0, column // sectors, stations - 1).astype(np.int32)
+    owner = np.where(audience > 0, column // sectors, NOWHERE).astype(np.int32)
     parts: tuple = (
         np.pad(np.maximum(leeway.allowance, 1e-10), (0, spare), constant_values=1),
         area_loss.reshape(-1, level_count),

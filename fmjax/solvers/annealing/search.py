@@ -14,6 +14,7 @@ from fmjax.solvers.base import Found, Interrupted, Milestone, Task
 from fmjax.solvers.devices import check_fit
 
 _REHEAT_SHARE = 0.125  # of t_start, in a polish cycle
+F = [1]
 _MERGED = "The time limit was too short for so many clusters, so they were annealed as one: raise it, or solver.top_k."
 _CUT_SHORT = "The time limit came before the last stage: raise solver.time_limit_s for a better plan."
 
@@ -43,7 +44,7 @@ class Search:
         note = _MERGED if state.merged else None
         if state.stage < polish:
             note = _CUT_SHORT
-            if greedy.costs.min() < state.best_cost:
+            if greedy and greedy.costs.min() < state.best_cost:
                 self._keep_best(greedy)
         else:
             self._ensemble.restrict(None)
@@ -70,13 +71,14 @@ class Search:
         tallies = [Tally() for _ in range(len(self._schedule.stages) + 1)]
         return SearchState(plans, best, cost, tallies, [Improvement(seconds, cost, -1)])
 
-    def _warm_up(self) -> Outcome:
+    def _warm_up(self) -> Outcome | None:
         """Compile, and under a time limit time one greedy sweep, whose plan serves if the stages find no time."""
         state, task = self._state, self._task
         plans = np.tile(state.best, (self._ensemble.replicas, 1))
         task.hooks.on_progress("compiling", 0.0)
         with task.compiling():
-            outcome = self._ensemble.recombine(plans, plans, sweeps=0)
+            self._ensemble.compile()
+        outcome = None
         # Under a budget that sweep also tells what each station is worth, so that no early stage spends it all.
         if task.time_limit_s is not None or task.problem.limits.budget is not None:
             began = time.perf_counter()
@@ -140,7 +142,9 @@ class Search:
 
     def _fold(self, plans: Plans) -> None:
         """Mix the best bands of all replicas, and of the best plan so far, into one plan."""
-        outcome = self._round(self._ensemble.recombine, plans, np.broadcast_to(self._state.best, plans.shape), sweeps=1)
+        outcome = self._round(
+            self._ensemble.recombine, plans, np.broadcast_to(self._state.best, plans.shape), sweeps=F[0]
+        )
         for doubling in range((len(plans) - 1).bit_length()):
             others = np.roll(outcome.plans, 2**doubling, axis=0)
             outcome = self._round(self._ensemble.recombine, outcome.plans, others, sweeps=1)

@@ -18,7 +18,7 @@ from fmjax.solvers.annealing.schedule import Schedule, Stage
 from fmjax.solvers.annealing.search import Search
 from fmjax.solvers.annealing.workspace import Workspace, build_workspace
 from fmjax.solvers.base import Found, Solver, Task, refuse_limits
-from fmjax.solvers.devices import default_replicas
+from fmjax.solvers.devices import default_replicas, on_cpu
 
 _CYCLE_SWEEPS = 8
 # A Metropolis move tries one level where a heat-bath move prices all, so it needs more sweeps.
@@ -39,6 +39,7 @@ class Annealing(Solver):
     polish: bool = True
     polish_cycles: int | None = None
     retune_trials: int | None = None  # in each search for frequencies
+    kernels: str = "auto"  # "gpu" runs a GPU's on the CPU too
 
     def __check_init__(self) -> None:
         ranges = {
@@ -55,6 +56,7 @@ class Annealing(Solver):
             if getattr(self, key) is not None:
                 check_range(f"solver.{key}", getattr(self, key), lowest, highest)
         check_choice("solver.move", self.move, tuple(MOVES))
+        check_choice("solver.kernels", self.kernels, ("auto", "gpu"))
         if self.t_start is not None and self.t_end is not None and self.t_end > self.t_start:
             raise InputError(f"solver.t_end={self.t_end} is above solver.t_start={self.t_start}: swap them.")
 
@@ -71,13 +73,16 @@ class Annealing(Solver):
 
     def _anneal(self, task: Task, polish_only: bool = False) -> Found:
         objective, movable = task.objective, task.leeway.movable
-        workspace: Workspace
-        if isinstance(objective, CoverageObjective | PaperObjective) and not objective.is_own:
-            workspace = build_workspace(task.problem, objective, task.leeway)
-        else:
-            workspace = build_general_workspace(task)
         stages = [Stage(name, members[movable[members]]) for name, members in self.stages(task.problem)]
         stages = [stage for stage in stages if len(stage.members) and not polish_only]
+        for_gpu = self.kernels == "gpu" or not on_cpu()
+        workspace: Workspace
+        if isinstance(objective, CoverageObjective | PaperObjective) and not objective.is_own:
+            workspace = build_workspace(
+                task.problem, objective, task.leeway, [stage.members for stage in stages], for_gpu
+            )
+        else:
+            workspace = build_general_workspace(task)
         return Search(task, workspace, self._schedule(workspace, stages)).run()
 
     def _schedule(self, workspace: Workspace, stages: list[Stage]) -> Schedule:

@@ -1,6 +1,7 @@
 """A sweep as a list of steps. The transmitters of one step share no row, so they move at once."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,100 +9,127 @@ from jaxtyping import Array, Int32, Int64
 
 from fmjax.solvers.annealing.tiles import Tiling, bucket
 
+Members = Int64[np.ndarray, " members"]  # stations
+
+NOWHERE = -(2**30)  # an index at which nothing is added, even after an offset
+_LEAST_FILL = 0.88  # of a sweep's steps with tiles; emptier steps are made narrower
+
 
 class Step(NamedTuple):
-    """One step, or with a leading axis all steps of a sweep. Contested tiles come first."""
+    """One step, or with a leading axis all of them. Contested tiles come first, and padding last."""
 
     movers: Int32[Array, "*steps movers"]  # columns, a station's side by side
-    tile: Int32[Array, "*steps step_tiles"]
-    strip: Int32[Array, "*steps step_tiles"]
+    tile: Int32[Array, "*steps"]  # the first of its run
+    strip: Int32[Array, "*steps step_tiles"]  # NOWHERE for padding
     slot: Int32[Array, "*steps step_tiles"]  # each tile's place in `movers`
 
-    def head(self, tiles: int) -> "Step":
-        """The same movers with their first tiles only."""
-        return Step(self.movers, *(part[:tiles] for part in self[1:]))
+    def part(self, first: int, end: int | None = None) -> "Step":
+        """The same movers with a part of their run of tiles."""
+        return Step(self.movers, self.tile + first, self.strip[first:end], self.slot[first:end])
 
 
-class Sweep(NamedTuple):
-    """Only the first `length` steps are run: the rest pad every set of transmitters to one shape."""
+class Packing:
+    """Every movable station in one step, of about `step_entries` coefficients at most.
 
-    steps: Step
-    length: Int32[Array, ""]
+    A step's tiles lie side by side in memory, which halves the time of reading them. So there is one packing for all
+    stages, and a stage runs the steps that hold its members. The last step is empty.
+    """
 
-    def step(self, index: Int32[Array, ""]) -> Step:
-        """The step at `index`."""
-        return Step(*(part[index] for part in self.steps))
-
-
-class StepPacker:
-    """Packs any set of transmitters into steps of one shape, of about `step_entries` coefficients at most."""
-
-    def __init__(self, tiling: Tiling, movable: Int64[np.ndarray, " movable"], step_entries: int) -> None:
-        self._tiling = tiling
-        owner, count = tiling.tile_transmitter, len(tiling.column_band) // tiling.sectors
-        self._dummy = owner[0]
-        self._by_owner = np.argsort(owner, kind="stable")
-        self._tiles = np.bincount(owner, minlength=count)
-        self._contested = np.bincount(owner[tiling.tile_contested], minlength=count)
-        self._first_tile = np.cumsum(self._tiles) - self._tiles
-        block = tiling.strip_block[tiling.tile_strip]
-        self._first_block, self._end_block = np.full(count, block.max() + 1), np.zeros(count, np.int64)
-        np.minimum.at(self._first_block, owner, block)
+    def __init__(self, tiling: Tiling, movable: Members, stages: Sequence[Members], step_entries: int) -> None:
+        self.movable, self.sectors = movable, tiling.sectors
+        owner, block = tiling.tile_transmitter, tiling.strip_block[tiling.tile_strip]
+        self._tiles = np.bincount(owner, minlength=tiling.stations)
+        self._contested = np.bincount(owner[tiling.tile_contested], minlength=tiling.stations)
+        self._first_block, self._end_block = np.zeros((2, tiling.stations), np.int32)
         np.maximum.at(self._end_block, owner, block + 1)
+        self._first_block[:] = self._end_block
+        np.minimum.at(self._first_block, owner, block)
 
-        # Transmitters that meet on one strip each need a step of their own, so wider steps would stay part empty.
-        first_on_strip = (np.diff(owner, prepend=-1) != 0) | (np.diff(tiling.tile_strip, prepend=-1) != 0)
-        fewest_steps = np.bincount(tiling.tile_strip[first_on_strip]).max()
-        width = min(step_entries // tiling.coefficients.shape[1], len(owner) / fewest_steps)
-        self.step_tiles = bucket(max(math.ceil(width), int(self._tiles.max()) + 1), least=4)
-        share = self.step_tiles / len(owner)
-        self.step_movers = min(math.ceil(1.3 * share * len(movable)) + 1, len(movable))
+        groups = [*stages, np.setdiff1d(movable, np.concatenate([movable[:0], *stages]))]
+        # Stations that meet on one strip each need a step of their own, so wider steps would stay part empty.
+        width = min(step_entries // tiling.strip_rows, len(owner) / self._crowd(movable))
+        narrowest = bucket(int(self._tiles.max()) + 1, least=4)
+        while True:
+            self._size_steps(bucket(math.ceil(width), least=narrowest), len(movable))
+            self._station_step = self._first_fit(groups)
+            self.length = int(self._station_step.max()) + 1
+            self.fill = len(owner) / (self.length * self.step_tiles)
+            if self.fill >= _LEAST_FILL or self.step_tiles == narrowest or self.length > 2 * self._crowd(movable):
+                break
+            width *= 0.85
+        self.steps, self.tile_place = self._tables(tiling, movable)
+
+    def steps_of(self, members: Members) -> Int32[np.ndarray, " some_steps"]:
+        """The steps that hold these stations."""
+        return np.unique(self._station_step[members])
+
+    def _size_steps(self, step_tiles: int, movable: int) -> None:
+        share = step_tiles / max(self._tiles.sum(), 1)
+        self.step_tiles, self.step_movers = step_tiles, min(math.ceil(1.3 * share * movable) + 1, movable)
         contested = max(math.ceil(1.2 * share * self._contested.sum()), int(self._contested.max()))
-        self.contested_tiles = min(contested, self.step_tiles - 1)
-        self._most_steps = 1
-        self.whole = self.pack(movable)
+        self.contested_tiles = min(contested, step_tiles - 1)
 
-    def fewest_steps(self, members: Int64[np.ndarray, " members"]) -> float:
-        """A lower bound on the steps that a sweep of these members takes, which is near enough to plan by."""
-        # Members that reach one block need a step each, however empty that leaves the steps.
+    def _crowd(self, members: Members) -> int:
+        """The most members that reach one block."""
         began, ended = (
             np.sort(edge[members][self._tiles[members] > 0]) for edge in (self._first_block, self._end_block)
         )
-        crowd = (np.arange(1, len(began) + 1) - np.searchsorted(ended, began, side="right")).max(initial=1)
-        steps = max(crowd, self._tiles[members].sum() / self.step_tiles, len(members) / self.step_movers)
-        return float(steps)
+        return int((np.arange(1, len(began) + 1) - np.searchsorted(ended, began, side="right")).max(initial=1))
 
-    def pack(self, members: Int64[np.ndarray, " members"]) -> Sweep:
-        """A sweep that moves each member once."""
-        groups = self._first_fit(members)
-        self._most_steps = max(self._most_steps, bucket(len(groups) + len(groups) // 8, least=16))
-        movers = np.full((self._most_steps, self.step_movers), self._dummy, np.int32)
-        tile, slot = np.zeros((2, self._most_steps, self.step_tiles), np.int32)
-        for index, group in enumerate(groups):
-            sizes = self._tiles[group]
-            slots = np.repeat(np.arange(len(group)), sizes)
-            tiles = self._by_owner[np.arange(len(slots)) + (self._first_tile[group] - np.cumsum(sizes) + sizes)[slots]]
-            order = np.argsort(~self._tiling.tile_contested[tiles], kind="stable")
-            movers[index, : len(group)] = group
-            tile[index, : len(tiles)], slot[index, : len(tiles)] = tiles[order], slots[order]
-        sectors = self._tiling.sectors
-        columns = (movers[..., None] * sectors + np.arange(sectors, dtype=np.int32)).reshape(len(movers), -1)
-        slot = slot * sectors + self._tiling.tile_sector[tile]
-        arrays: tuple = columns, tile, self._tiling.tile_strip[tile], slot, np.int32(len(groups))
-        return Sweep(Step(*arrays[:4]), arrays[4])
-
-    def _first_fit(self, members: Int64[np.ndarray, " members"]) -> list[list[int]]:
+    def _first_fit(self, groups: Sequence[Members]) -> Int32[np.ndarray, " stations"]:
         """Give each member, the largest first, the earliest step that has room and leaves its rows alone."""
-        busy = np.zeros((self._end_block.max(), len(members)), bool)
-        room = np.repeat([[self.step_tiles], [self.contested_tiles], [self.step_movers]], len(members), axis=1)
-        groups: list[list[int]] = []
-        for member in members[np.argsort(-self._tiles[members], kind="stable")]:
-            need = np.array([[self._tiles[member]], [self._contested[member]], [1]])
-            blocks, considered = slice(self._first_block[member], self._end_block[member]), len(groups) + 1
-            index = int(np.argmax((room[:, :considered] >= need).all(axis=0) & ~busy[blocks, :considered].any(axis=0)))
-            if index == len(groups):
-                groups.append([])
-            groups[index].append(member)
-            busy[blocks, index] = True
-            room[:, index] -= need[:, 0]
-        return groups
+        station_step = np.full(len(self._tiles), -1, np.int32)
+        # Sets of steps are the bits of an integer: those with room for another mover, and those that reach a block.
+        unfilled, busy = -1, [0] * int(self._end_block.max())
+        room: list[tuple[int, ...]] = []
+        for members in groups:
+            if 2 * self._tiles[members].sum() >= self._crowd(members) * self.step_tiles:
+                unfilled = -1 << len(room)  # a stage that can fill steps of its own is not spread over the gaps
+            members = members[np.lexsort((-self._tiles[members], self._first_block[members]))]
+            needs = (self._tiles, self._contested, self._first_block, self._end_block)
+            last_need, roomy = None, unfilled
+            for member, tiles, contested, first, end in np.column_stack(
+                [members, *(n[members] for n in needs)]
+            ).tolist():
+                if (tiles, contested) != last_need:
+                    last_need, roomy = (tiles, contested), unfilled
+                taken = 0
+                for steps in busy[first:end]:
+                    taken |= steps
+                while True:
+                    earliest = (free := roomy & unfilled & ~taken) & -free
+                    index = earliest.bit_length() - 1
+                    if index == len(room):
+                        room.append((self.step_tiles, self.contested_tiles, self.step_movers))
+                    if room[index][0] >= tiles and room[index][1] >= contested:
+                        break
+                    roomy ^= earliest
+                room[index] = room[index][0] - tiles, room[index][1] - contested, room[index][2] - 1
+                unfilled ^= 0 if room[index][2] else earliest
+                busy[first:end] = [steps | earliest for steps in busy[first:end]]
+                station_step[member] = index
+        return station_step
+
+    def _tables(self, tiling: Tiling, movable: Members) -> tuple[Step, Int64[np.ndarray, " tiles"]]:
+        """All steps, and where each of the tiling's tiles lies in them."""
+        # Room for most packings of these tiles, so that a sweep over `top_k` compiles once.
+        count = bucket(math.ceil(1.25 * len(tiling.tile_strip) / self.step_tiles), least=16)
+        count = count if count > self.length else bucket(self.length + 1)
+        movers, station_slot = np.full((count, self.step_movers), tiling.dummy), np.zeros(tiling.stations, np.int64)
+        station_slot[movable] = _ranks(self._station_step[movable], movable)
+        movers[self._station_step[movable], station_slot[movable]] = movable
+        columns = (movers[..., None] * tiling.sectors + np.arange(tiling.sectors)).reshape(count, -1)
+
+        step, owner_slot = self._station_step[tiling.tile_transmitter], station_slot[tiling.tile_transmitter]
+        column = _ranks(step, ~tiling.tile_contested)
+        strip, slot = (np.full((count, self.step_tiles), padding) for padding in (NOWHERE, 0))
+        strip[step, column], slot[step, column] = tiling.tile_strip, owner_slot * tiling.sectors + tiling.tile_sector
+        tables: list = [table.astype(np.int32) for table in (columns, np.arange(count) * self.step_tiles, strip, slot)]
+        return Step(*tables), step.astype(np.int64) * self.step_tiles + column
+
+
+def _ranks(group: Int32[np.ndarray, " items"], key: np.ndarray) -> Int64[np.ndarray, " items"]:
+    """Each item's place in its group, by its key and then as listed."""
+    order, sizes, ranks = np.lexsort((key, group)), np.bincount(group), np.empty(len(group), np.int64)
+    ranks[order] = np.arange(len(group)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return ranks

@@ -1,9 +1,9 @@
 """Everything that annealing prepares from a problem and an objective before its first move."""
 
 import abc
-import dataclasses
 import math
 import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -14,14 +14,14 @@ from jaxtyping import Float64, Int64
 from fmjax.model.leeway import Leeway, build_leeway
 from fmjax.model.objectives import CoverageObjective, PaperObjective
 from fmjax.model.problem import Problem
-from fmjax.solvers.annealing.coverage_landscape import build_coverage_landscape
+from fmjax.solvers.annealing.coverage_layout import build_coverage_landscape
 from fmjax.solvers.annealing.ensemble import Ensemble
 from fmjax.solvers.annealing.landscape import Landscape
-from fmjax.solvers.annealing.paper_landscape import PaperLandscape, build_paper_landscape
+from fmjax.solvers.annealing.paper_landscape import build_paper_landscape
 from fmjax.solvers.annealing.replicas import Replicas
-from fmjax.solvers.annealing.steps import StepPacker
+from fmjax.solvers.annealing.steps import Members, Packing
+from fmjax.solvers.annealing.tiles import Tiling
 from fmjax.solvers.base import Task
-from fmjax.solvers.devices import on_cpu
 
 # A CPU core wants a step to stay in its cache; an accelerator wants it as wide as the bands allow.
 _CPU_STEP_ENTRIES, _ACCELERATOR_STEP_ENTRIES = 40_000, 4_000_000
@@ -66,56 +66,60 @@ class Workspace(abc.ABC):
 
 @dataclass(frozen=True, eq=False)
 class TiledWorkspace(Workspace):
-    """A landscape on the host, and the packer of its steps."""
+    """A landscape on the host, and the packing of its steps."""
 
     landscape: Landscape
-    packer: StepPacker
+    packing: Packing
+    for_gpu: bool
 
     def work(self, members: Int64[np.ndarray, " members"]) -> float:
-        return self.packer.fewest_steps(members)
+        return len(self.packing.steps_of(members))
 
     def replicas(self, count: int, move: str, task: Task) -> Replicas:
-        return Ensemble(self.landscape, self.packer, count, move, task.seed)
+        return Ensemble(self.landscape, self.packing, count, move, task.seed, self.for_gpu)
 
     @property
     def shared_bytes(self) -> int:
-        sweeps = [self.packer.whole] * 2  # a stage's own sweep is as large as the whole one
-        return sum(array.nbytes for array in jax.tree.leaves((self.landscape, sweeps)))
+        return sum(array.nbytes for array in jax.tree.leaves(self.landscape))
 
     @property
     def replica_bytes(self) -> int:
         # Its margins, an exchange's five changes and mixes, and a step's scratch.
-        return 8 * (12 * self.landscape.constant.size + 6 * self.packer.step_tiles * self.landscape.constant.shape[1])
+        return 8 * (12 * self.landscape.worth.size + 6 * self.packing.step_tiles * self.landscape.worth.shape[1])
 
 
 def build_workspace(
-    problem: Problem, objective: CoverageObjective | PaperObjective, leeway: Leeway | None = None
+    problem: Problem,
+    objective: CoverageObjective | PaperObjective,
+    leeway: Leeway | None = None,
+    stages: Sequence[Members] = (),
+    for_gpu: bool = False,
 ) -> TiledWorkspace:
-    """Lay out the objective for the default device."""
+    """Lay out the objective for a CPU's kernels or a GPU's."""
     leeway = leeway or build_leeway(problem, objective.counts_people)
     movable = np.flatnonzero(leeway.movable)
+
+    def pack(tiling: Tiling) -> Packing:
+        return Packing(tiling, movable, stages, _ACCELERATOR_STEP_ENTRIES if for_gpu else _CPU_STEP_ENTRIES)
+
     if isinstance(objective, CoverageObjective):
-        landscape, tiling = build_coverage_landscape(leeway, objective)
+        landscape, packing = build_coverage_landscape(leeway, objective, pack, for_gpu)
         hot, cold = coverage_temperatures(objective, np.asarray(landscape.worth), len(movable))
-        entries = landscape.coefficients.size
+        entries = packing.length * packing.step_tiles * landscape.worth.shape[1]
         if problem.limits.sectors > 1:
             entries += _ENTRIES_A_PATTERN_CELL * len(movable) * problem.limits.sectors * len(landscape.power)
         sweeps, cycles = 30, int(np.clip(_POLISH_ENTRIES / entries, 5, 40))
     else:
-        landscape, tiling = build_paper_landscape(leeway, objective)
+        landscape, packing = build_paper_landscape(leeway, objective, pack)
         min_power = problem.protection.min_power
         cold = 0.01 * _least(objective.foreign * min_power, objective.home * min_power, objective.power)
         hot = 1e-3 * objective.exact(problem, np.zeros(problem.transmitter_count)) / len(movable)
         sweeps, cycles = 6, 1  # this objective is convex but for the choice of servers
 
-    packer = StepPacker(tiling, movable, _CPU_STEP_ENTRIES if on_cpu() else _ACCELERATOR_STEP_ENTRIES)
-    if isinstance(landscape, PaperLandscape):
-        landscape = dataclasses.replace(landscape, contested_tiles=packer.contested_tiles)
-    if (rules := landscape.rules) and rules.guarantee:
-        guarantee = dataclasses.replace(rules.guarantee, guarded_tiles=max(packer.contested_tiles, 1))
-        landscape = dataclasses.replace(landscape, rules=dataclasses.replace(rules, guarantee=guarantee))
     deepest_level = (np.isfinite(landscape.level_cost) * np.arange(len(landscape.power))).max(axis=1)
-    return TiledWorkspace(deepest_level, movable, max(hot, 10 * cold), cold, sweeps, cycles, landscape, packer)
+    return TiledWorkspace(
+        deepest_level, movable, max(hot, 10 * cold), cold, sweeps, cycles, landscape, packing, for_gpu
+    )
 
 
 def coverage_temperatures(

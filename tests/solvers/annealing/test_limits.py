@@ -13,9 +13,11 @@ from fmjax.model.guarantee import kept_under, visible_share
 from fmjax.solvers.annealing.ensemble import Ensemble
 from fmjax.solvers.annealing.landscape import Chain
 from fmjax.solvers.annealing.remedies import price_tables
+from fmjax.solvers.annealing.rules import Ledger
 from fmjax.solvers.annealing.workspace import build_workspace
 from fmjax.solvers.base import Hooks, run_solver
 from tests.borders import best_allowed, located_problem, random_remedies
+from tests.solvers.annealing.test_moves import whole_route
 from tests.solvers.annealing.test_solvers import Memory
 
 COVERAGE, BY_PEOPLE = CoverageObjective(antenna=0.2), CoverageObjective(count="people")
@@ -78,23 +80,25 @@ def test_resuming_from_any_save_repeats_the_unbroken_run(problem):
             assert again.saved[-1][part].tolist() == store.saved[-1][part].tolist()
 
 
-def test_a_moves_tables_are_differences_of_full_evaluations():
+@pytest.mark.parametrize("for_gpu", [False, True])
+def test_a_moves_tables_are_differences_of_full_evaluations(for_gpu):
     problem = located_problem(3, replace(ALL, budget=None, keep_share=0.4), home=12, pixels=120, span_khz=700)
-    workspace, plan = build_workspace(problem, BY_PEOPLE), eased(problem, random_remedies(problem, 1), True)
-    landscape, whole, now = workspace.landscape, workspace.packer.whole, ALL.levels_of(plan)
+    workspace = build_workspace(problem, BY_PEOPLE, for_gpu=for_gpu)
+    plan = eased(problem, random_remedies(problem, 1), True)
+    landscape, whole, now = workspace.landscape, whole_route(workspace.packing), ALL.levels_of(plan)
     levels = np.pad(now.ravel(), (0, len(workspace.deepest_level) - now.size)).astype(np.int32)
 
     @jax.jit
     def all_tables(landscape, whole, levels):
-        margins = landscape.summed_terms(whole, levels)
-        chain = Chain(levels, margins, landscape.rules.open_ledger(margins, levels, None))
-        return jax.lax.map(lambda step: price_tables(landscape, landscape.rules, chain, step), whole.steps)
+        margins = landscape.margins_of(whole, levels)
+        chain = Chain(levels, margins, landscape.rules.reckoned(Ledger(), landscape.fails(margins), levels))
+        return jax.lax.map(lambda at: price_tables(landscape, landscape.rules, chain, landscape.step(at)), whole.order)
 
     with jax.enable_x64(True):
         costs, burdens = map(np.asarray, all_tables(landscape, whole, levels))
     deepest, sectors, random = workspace.deepest_level, np.arange(ALL.sectors), np.random.default_rng(0)
     before, checked = BY_PEOPLE.exact(problem, plan), 0
-    for (step, slot), column in np.ndenumerate(whole.steps.movers[: whole.length, :: ALL.sectors]):
+    for (step, slot), column in np.ndenumerate(landscape.steps.movers[whole.order, :: ALL.sectors]):
         if not deepest[column]:
             continue
         station, cost = column // ALL.sectors, costs[step, slot]
@@ -166,7 +170,7 @@ def test_recombining_under_unequal_costs_never_loses_the_better_plan():
     scenario = replace(problem.scenario, transmitters=problem.scenario.transmitters.assign(change_cost=cost))
     problem, random = replace(problem, scenario=scenario), np.random.default_rng(1)
     workspace = build_workspace(problem, COVERAGE)
-    ensemble = Ensemble(workspace.landscape, workspace.packer, 2, "heat_bath", seed=0)
+    ensemble = Ensemble(workspace.landscape, workspace.packing, 2, "heat_bath", seed=0)
     for _ in range(30):
         parents = np.zeros((2, len(workspace.deepest_level)), np.int32)
         for parent in parents:
@@ -181,7 +185,7 @@ def test_recombining_under_unequal_costs_never_loses_the_better_plan():
 def test_a_station_that_is_best_off_stays_off_in_a_cold_sweep(problem):
     best = run_solver(ClusteredAnnealing(**QUICK), problem, COVERAGE).remedies
     workspace, levels, cold = build_workspace(problem, COVERAGE), ALL.levels_of(best).ravel(), np.full(2, 1e-6)
-    ensemble = Ensemble(workspace.landscape, workspace.packer, 2, "heat_bath", seed=0)
+    ensemble = Ensemble(workspace.landscape, workspace.packing, 2, "heat_bath", seed=0)
     plans = np.tile(np.pad(levels, (0, len(workspace.deepest_level) - len(levels))), (2, 1)).astype(np.int32)
     for _ in range(4):
         ensemble.benefits = 0 * ensemble.benefits  # so that the budget's price moves nobody

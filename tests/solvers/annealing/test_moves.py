@@ -3,19 +3,25 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from fmjax import CoverageObjective, Limits, PaperObjective, build_matrices
+from fmjax import CoverageObjective, Limits, PaperObjective, Problem, build_matrices, load_protection
+from fmjax.solvers.annealing.landscape import Route
 from fmjax.solvers.annealing.workspace import build_workspace
-from tests.borders import random_plan, random_problem
+from tests.borders import random_plan, random_problem, scenario_from
 
 OBJECTIVES = [CoverageObjective(), CoverageObjective(count="people"), PaperObjective(1, 0.01, 1e6)]
+
+
+def whole_route(packing):
+    return Route(np.arange(packing.length, dtype=np.int32), None)
 
 
 @jax.jit
 def price_and_move(landscape, whole, levels, targets):
     """Every step of a sweep from the same plan: all prices, the targets' prices, and the cost after moving."""
-    margins = landscape.summed_terms(whole, levels) + landscape.joint_term(levels)
+    margins = landscape.margins_of(whole, levels)
 
-    def one(step):
+    def one(index):
+        step = landscape.step(index)
         target, own = targets[step.movers], landscape.level_cost[step.movers]
         prices, mover = landscape.price_all(margins, levels, step) + own, jnp.arange(len(target))
         return (
@@ -24,15 +30,19 @@ def price_and_move(landscape, whole, levels, targets):
             landscape.cost(landscape.move(margins, levels, step, target), levels.at[step.movers].set(target)),
         )
 
-    return jax.lax.map(one, whole.steps)
+    return jax.lax.map(one, whole.order)
 
 
-@pytest.mark.parametrize("objective", OBJECTIVES, ids=["pixels", "people", "paper"])
+@pytest.mark.parametrize(
+    ("objective", "for_gpu"),
+    [*((objective, False) for objective in OBJECTIVES), (OBJECTIVES[1], True)],
+    ids=["pixels", "people", "paper", "gpu"],
+)
 @pytest.mark.parametrize(("seed", "limits"), [(1, Limits(60, 1)), (2, Limits(60, 1)), (3, Limits(70, 0.503))])
-def test_incremental_changes_are_differences_of_full_bcoo_evaluations(objective, seed, limits):
+def test_incremental_changes_are_differences_of_full_bcoo_evaluations(objective, for_gpu, seed, limits):
     problem = random_problem(seed, limits, home=12, pixels=60, span_khz=900)
-    workspace, count = build_workspace(problem, objective), problem.transmitter_count
-    whole, servers_changed = workspace.packer.whole, 0
+    workspace, count = build_workspace(problem, objective, for_gpu=for_gpu), problem.transmitter_count
+    whole, servers_changed = whole_route(workspace.packing), 0
     with jax.enable_x64(True):
         matrices = build_matrices(problem)
 
@@ -50,7 +60,7 @@ def test_incremental_changes_are_differences_of_full_bcoo_evaluations(objective,
             every, one, after = map(np.asarray, price_and_move(workspace.landscape, whole, levels, targets))
             (before,) = full([plan])
             close = {"abs": 1e-9 + 1e-11 * abs(objective.exact(problem, 0 * plan))}
-            for step, movers in enumerate(whole.steps.movers[: whole.length]):
+            for step, movers in enumerate(workspace.packing.steps.movers[whole.order]):
                 assert after[step] == pytest.approx(
                     full([np.where(np.isin(range(count), movers), other, plan)])[0], **close
                 )
@@ -66,7 +76,7 @@ def test_incremental_changes_are_differences_of_full_bcoo_evaluations(objective,
 
 
 def test_thresholds_fall_on_the_right_side_of_a_level():
-    landscape = build_workspace(random_problem(0), CoverageObjective()).landscape
+    landscape = build_workspace(random_problem(0), PaperObjective()).landscape
     level = np.arange(len(landscape.power))
     with jax.enable_x64(True):
         assert (landscape.first_level_below(landscape.power * (1 + 1e-9)) == level).all()
@@ -75,14 +85,57 @@ def test_thresholds_fall_on_the_right_side_of_a_level():
     assert extremes.tolist() == [0, 0, *[len(level)] * 3]
 
 
+@pytest.mark.parametrize("for_gpu", [False, True])
+@pytest.mark.parametrize("limits", [Limits(40, 1), Limits(0.9, 0.001), Limits(30, 3, switch_off=True)])
+def test_a_tie_at_any_level_is_priced_as_holding(limits, for_gpu):
+    """Each foreign pixel is protected from one level on, exactly; and the last only by a switch-off."""
+    cuts_db = np.append(limits.levels_db[1::7], 150)
+    fields = [15 + cuts_db, np.full(len(cuts_db), 60)]
+    scenario = scenario_from({"country": list("HF"), "frequency_mhz": 100}, {"country": ["F"] * len(cuts_db)}, fields)
+    workspace = build_workspace(Problem(scenario, load_protection(), limits), CoverageObjective(), for_gpu=for_gpu)
+    landscape, levels = workspace.landscape, np.zeros(len(workspace.deepest_level), np.int32)
+
+    @jax.jit
+    def prices(landscape, whole, levels):
+        return landscape.price_all(landscape.margins_of(whole, levels), levels, landscape.step(np.int32(0)))[0]
+
+    with jax.enable_x64(True):
+        price = np.asarray(prices(landscape, whole_route(workspace.packing), levels))
+    all_cuts_db = np.append(limits.levels_db, [np.inf] * limits.switch_off)
+    assert (price[0] - price).tolist() == (10 * (cuts_db <= all_cuts_db[:, None]).sum(axis=1)).tolist()
+
+
+def test_a_gpus_margins_depend_on_the_plan_alone():
+    problem = random_problem(1, Limits(60, 1), home=40, pixels=120, span_khz=600)
+    workspace = build_workspace(problem, CoverageObjective(), for_gpu=True)
+    count, whole = problem.transmitter_count, whole_route(workspace.packing)
+    plans = np.zeros((20, len(workspace.deepest_level)), np.int32)
+    plans[:, :count] = [random_plan(problem, seed) for seed in range(20)]
+
+    @jax.jit
+    def both_ways(landscape, whole, plans):
+        def go(margins, pair):
+            def move(turn, margins):
+                step = landscape.step(turn)
+                return landscape.move(margins, pair[0], step, pair[1][step.movers])
+
+            return whole.run(move, margins), None
+
+        moved, _ = jax.lax.scan(go, landscape.margins_of(whole, plans[0]), (plans[:-1], plans[1:]))
+        return moved - landscape.margins_of(whole, plans[-1])
+
+    assert not any(word.any() for word in jax.tree.leaves(both_ways(workspace.landscape, whole, plans)))
+
+
 @pytest.mark.parametrize("objective", OBJECTIVES[::2], ids=["coverage", "paper"])
 @pytest.mark.parametrize("seed", range(4))
 def test_a_sweep_moves_each_member_once_and_a_step_touches_no_row_twice(objective, seed):
     problem = random_problem(seed, home=60, foreign=10, pixels=200, span_khz=4000)
-    packer, movable = build_workspace(problem, objective).packer, np.flatnonzero(problem.deepest_level)
-    for members in (movable, movable[::3]):
-        sweep = packer.pack(members)
-        movers = sweep.steps.movers[: sweep.length]
-        assert sorted(movers[movers < problem.transmitter_count]) == members.tolist()
-        assert all(len(set(strips[strips > 0])) == np.count_nonzero(strips) for strips in sweep.steps.strip)
-        assert packer.fewest_steps(members) <= sweep.length < len(members)
+    movable = np.flatnonzero(problem.deepest_level)
+    packing = build_workspace(problem, objective, stages=[movable[::3], movable[1:2]], for_gpu=seed % 2).packing
+    movers = packing.steps.movers
+    assert sorted(movers[movers < problem.transmitter_count]) == movable.tolist()
+    assert all(len(set(strips[strips >= 0])) == np.count_nonzero(strips >= 0) for strips in packing.steps.strip)
+    assert (packing.steps.strip[packing.length :] < 0).all()
+    assert len(packing.steps_of(movable[::3])) < packing.length < len(movable)
+    assert set(movable[::3]) <= set(movers[packing.steps_of(movable[::3])].ravel())

@@ -80,9 +80,9 @@ def test_a_stage_moves_only_its_own_transmitters(problem):
 
 
 def test_many_clusters_share_one_compilation(problem, monkeypatch):
-    traces, run_round = [], ensemble._run_round
-    monkeypatch.setattr(ensemble, "_run_round", lambda *arguments: traces.append(1) or run_round(*arguments))
-    ensemble.round_program.cache_clear()
+    traces, advance = [], ensemble._advance
+    monkeypatch.setattr(ensemble, "_advance", lambda *arguments: traces.append(1) or advance(*arguments))
+    ensemble.round_programs.cache_clear()
     details = run_solver(ClusteredAnnealing(**QUICK), problem, COVERAGE).details
     assert (len(details["stages"]) > 5, len(traces)) == (True, 1)
     assert 0 < details["swap_rate"] < 1

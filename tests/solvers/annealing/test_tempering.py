@@ -19,11 +19,13 @@ def coupled_problem():
     return Problem(scenario_from(transmitters, {"country": list("HHHFF")}, fields), load_protection(), Limits(40, 20))
 
 
-@pytest.mark.parametrize(("move", "sweeps"), [("heat_bath", 1), ("metropolis", 2)])
-def test_each_replica_samples_its_boltzmann_distribution(move, sweeps):
+@pytest.mark.parametrize(
+    ("move", "sweeps", "for_gpu"), [("heat_bath", 1, False), ("heat_bath", 1, True), ("metropolis", 2, False)]
+)
+def test_each_replica_samples_its_boltzmann_distribution(move, sweeps, for_gpu):
     problem, objective = coupled_problem(), CoverageObjective(foreign=2)
-    workspace, temperatures = build_workspace(problem, objective), np.array([0.5, 1.0, 2.5])
-    ensemble = Ensemble(workspace.landscape, workspace.packer, 3, move, seed=0)
+    workspace, temperatures = build_workspace(problem, objective, for_gpu=for_gpu), np.array([0.5, 1.0, 2.5])
+    ensemble = Ensemble(workspace.landscape, workspace.packing, 3, move, 0, for_gpu)
     plans, states = np.zeros((3, len(workspace.deepest_level)), np.int32), every_plan(problem)
     visits, offered, swapped = np.zeros((3, len(states))), 0, 0
     for index in range(2 * ROUNDS):
@@ -44,7 +46,7 @@ def test_each_replica_samples_its_boltzmann_distribution(move, sweeps):
 def test_recombining_finds_the_best_mix_of_bands(objective):
     problem = random_problem(1, home=14, pixels=60, span_khz=900)
     workspace, count = build_workspace(problem, objective), problem.transmitter_count
-    ensemble = Ensemble(workspace.landscape, workspace.packer, 2, "heat_bath", seed=0)
+    ensemble = Ensemble(workspace.landscape, workspace.packing, 2, "heat_bath", seed=0)
     bands, band = np.unique(workspace.landscape.column_band[:count], return_inverse=True)
     assert len(bands) > 5
     for trial in range(3):
