@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import combinations
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from jaxtyping import Float64, Int64
@@ -32,9 +33,18 @@ class Ranking:
         return shared
 
 
+_LAST: WeakKeyDictionary[Problem, Ranking] = WeakKeyDictionary()
+
+
 def rank_interferers(problem: Problem, top_k: int = DEFAULT_TOP_K) -> Ranking:
     """Find the `top_k` controllable transmitters that harm each foreign service most, and cluster them."""
     check_range("top_k", top_k, 1)
+    if problem not in _LAST or _LAST[problem].top_k != top_k:  # the solver and the results both ask
+        _LAST[problem] = _rank(problem, top_k)
+    return _LAST[problem]
+
+
+def _rank(problem: Problem, top_k: int) -> Ranking:
     controllable, unprotected = problem.scenario.controllable, ~problem.today.protected
     occurrences, total_harm = np.zeros(problem.transmitter_count, np.int64), np.zeros(problem.transmitter_count)
     dominant = {}

@@ -2,6 +2,11 @@
 
 import math
 
+OUT_OF_DEVICE_MEMORY = (
+    "The device ran out of memory. Lower solver.replicas (with overwrite=true, since a checkpoint keeps its own), "
+    "run fewer jobs on the card at once, or give device=cpu."
+)
+
 
 class InputError(ValueError):
     """A bad file or setting. The message names the cause and the remedy; the command line exits with status 2."""

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 
 import jax
 
+from fmjax.errors import OUT_OF_DEVICE_MEMORY
+
 
 @contextmanager
 def usual_jax_rules() -> Iterator[None]:
@@ -22,4 +24,9 @@ def usual_jax_rules() -> Iterator[None]:
         jax.debug_key_reuse(False),
         jax.default_matmul_precision(None),
     ):
-        yield
+        try:
+            yield
+        except jax.errors.JaxRuntimeError as error:
+            if "RESOURCE_EXHAUSTED" in str(error) and OUT_OF_DEVICE_MEMORY not in getattr(error, "__notes__", ()):
+                error.add_note(OUT_OF_DEVICE_MEMORY)
+            raise

@@ -4,7 +4,7 @@ import errno
 import signal
 from typing import NamedTuple
 
-from fmjax.errors import InputError
+from fmjax.errors import OUT_OF_DEVICE_MEMORY, InputError
 
 FAULT, BAD_INPUT = 1, 2
 
@@ -35,6 +35,8 @@ def explain(error: BaseException) -> Failure | None:
             return Failure(128 + signal.SIGINT, "Stopped.")
         case MemoryError():
             return Failure(FAULT, "Out of memory: use fewer replicas or parallel jobs, or a larger machine.")
+        case RuntimeError() if "RESOURCE_EXHAUSTED" in str(error):  # JAX's, which need not be imported to know it
+            return Failure(FAULT, f"{OUT_OF_DEVICE_MEMORY} {str(error).splitlines()[0]}")
         case OSError(errno=errno.ENOSPC | errno.EDQUOT):
             return Failure(FAULT, f"The disk is full ({error}). Free some space and run the command again.")
         case OSError():

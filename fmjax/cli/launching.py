@@ -1,7 +1,9 @@
 """Hydra's launchers, used only to start jobs that are already composed."""
 
 import os
+import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,9 +13,10 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
-from joblib import cpu_count
+from joblib import cpu_count, effective_n_jobs
 from omegaconf import DictConfig, OmegaConf, flag_override
 
+from fmjax.cli.cards import Cards, visible_cards
 from fmjax.cli.composing import Composer
 from fmjax.cli.jobs import key_of
 from fmjax.cli.queueing import check_cluster, run_queued
@@ -60,6 +63,28 @@ def _cluster(config: DictConfig) -> str | None:
 
 def launch(config: DictConfig, jobs: Sequence[SweepJob], logs: Path) -> None:
     """Run the jobs, and return when all have ended."""
+    hydra = config.hydra
+    if hydra.runtime.choices["hydra/launcher"] == "basic":
+        return _launch(config, _by_scenario(jobs), logs)
+    if _cluster(config) == "slurm" or not (names := visible_cards()):  # Slurm gives each job its own
+        return _launch(config, jobs, logs)
+    at_once = min(len(jobs), hydra.sweeper.max_batch_size or len(jobs))
+    if "n_jobs" in hydra.launcher:
+        at_once = min(at_once, effective_n_jobs(hydra.launcher.n_jobs))
+    with tempfile.TemporaryDirectory(prefix="fmjax-") as folder:
+        _launch(config, [replace(job, cards=Cards(names, at_once, folder)) for job in jobs], logs)
+
+
+def _by_scenario(jobs: Sequence[SweepJob]) -> list[SweepJob]:
+    """Jobs that can share a scenario and its model follow one another, in the order in which each first comes."""
+    groups: dict[str, dict[str, list[SweepJob]]] = {}
+    for job in jobs:
+        read = repr([job.values.get(key) for key in ("scenario", "home", "tables")])
+        groups.setdefault(read, {}).setdefault(repr(job.values.get("protection")), []).append(job)
+    return [job for models in groups.values() for group in models.values() for job in group]
+
+
+def _launch(config: DictConfig, jobs: Sequence[SweepJob], logs: Path) -> None:
     hydra = config.hydra
     # Each worker composes a config again. An empty one will do, and it must leave no files or log handlers behind.
     quiet = ["hydra.output_subdir=null", "hydra/job_logging=none", "hydra/hydra_logging=none"]

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from fmjax.cli.failures import explain
 from fmjax.cli.pipes import outliving_readers
+from fmjax.cli.process import tune_process
 from fmjax.cli.signals import stopping_at_once
 from fmjax.cli.verbs import VERBS, verb_help
 
@@ -29,6 +30,8 @@ _INSTEAD = {
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if arguments is None:
+        tune_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a station's name must not crash a narrow terminal

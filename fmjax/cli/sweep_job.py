@@ -13,8 +13,10 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from fmjax.cli.cards import Cards
 from fmjax.cli.failures import FAULT, Failure, explain
 from fmjax.cli.jobs import run_job
+from fmjax.cli.process import tune_process
 from fmjax.cli.signals import stopping_at_once
 from fmjax.cli.targets import allow_imports_from
 from fmjax.cli.verbs import Job
@@ -35,6 +37,7 @@ class SweepJob:
     logs: str
     import_folders: Sequence[str] = ()  # where the user's own classes are
     queued: bool = False  # runs under submitit, where a job that is stopped has not ended
+    cards: Cards | None = None  # where it shares this machine's GPUs with other jobs
 
     @property
     def log(self) -> Path:
@@ -62,7 +65,7 @@ class SweepJob:
         with log, redirect_stdout(log), redirect_stderr(log):
             print(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {self.command}")
             try:
-                run_job(self.verb, self.values, Job(self.command, shares_machine))
+                run_job(self.verb, self.values, Job(self.command, shares_machine, not shares_machine))
             except (Exception, KeyboardInterrupt) as error:
                 failure = explain(error)
                 print(failure.message if failure else traceback.format_exc())
@@ -80,10 +83,13 @@ class SweepJob:
         with (
             nullcontext() if self.queued else stopping_at_once(),
             self.log.open("ab") as log,
-            subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log, preexec_fn=prepare) as process,
+            self.cards.seat() if self.cards else nullcontext() as environment,
+            subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=log, stderr=log, preexec_fn=prepare, env=environment
+            ) as process,
         ):
             try:
-                process.communicate(json.dumps(asdict(self)).encode())
+                process.communicate(json.dumps(asdict(replace(self, cards=None))).encode())
             finally:
                 process.send_signal(signal.SIGINT if self.queued else signal.SIGTERM)  # it saves and exits
                 process.wait()
@@ -123,6 +129,7 @@ def _leave_signals_to_submitit() -> None:
 
 
 if __name__ == "__main__":
+    tune_process()
     try:
         with stopping_at_once():
             SweepJob(**json.load(sys.stdin)).run_here(shares_machine=True)

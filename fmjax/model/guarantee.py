@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float64, Int64
+from jaxtyping import Bool, Float64
 
 from fmjax.model.channels import Channel
 from fmjax.model.plan import Plan
@@ -25,8 +25,10 @@ class Kept(NamedTuple):
 
 def kept_under(problem: Problem, plan: Plan, by_people: bool = False) -> Kept:
     """The shares that the guarantee is about."""
-    reception, power, problem = problem.reception(plan), plan.power, problem.tuned(plan)
     area, audience = np.ones((2, problem.transmitter_count))
+    if not plan.changed.any() and problem.origin is None:
+        return Kept(area, audience, area.copy())
+    reception, power, problem = problem.reception(plan), plan.power, problem.tuned(plan)
     covering = np.where(reception.covered, reception.pair_server, -1)
     for index, (channel, (_, pairs)) in enumerate(zip(problem.channels, problem.channel_rows, strict=True)):
         stations = channel.transmitters[channel.servers]
@@ -56,15 +58,7 @@ def allowed_loss(keep_share: float, visible: Float64[np.ndarray, " stations"]) -
 
 def visible_share(problem: Problem) -> Float64[np.ndarray, " transmitters"]:
     """The most that a changed station can be said to keep: its `seen_share`, or 0 if it reaches no home pixel."""
-    return problem.scenario.seen_share * (area_pixels(problem) > 0)
-
-
-def area_pixels(problem: Problem) -> Int64[np.ndarray, " transmitters"]:
-    """The size of each home station's service area."""
-    pixels = np.zeros(problem.transmitter_count, np.int64)
-    for channel in problem.channels:
-        pixels[channel.transmitters[channel.servers]] = _service_areas(problem, channel).sum(axis=1)
-    return pixels
+    return problem.scenario.seen_share * (problem.area_pixels > 0)
 
 
 def _service_areas(problem: Problem, channel: Channel) -> Bool[np.ndarray, "servers pairs"]:

@@ -12,8 +12,10 @@ from fmjax.model.discrimination import Discrimination
 from fmjax.model.plan import Plan, PlanLike
 from fmjax.model.reception import Reception, receive
 from fmjax.model.sectors import Links, check_located, link_sectors
-from fmjax.model.settings import Limits, Protection
+from fmjax.model.settings import TIE, Limits, Protection
 from fmjax.scenario.scenario import Scenario
+
+_SHARED = ("channels", "today", "area_pixels", "_link_sectors")
 
 
 def deepest_cuts_db(scenario: Scenario, limits: Limits) -> Float64[np.ndarray, " transmitters"]:
@@ -48,6 +50,14 @@ class Problem:
     def discrimination(self) -> Discrimination:
         """What the listeners' antennas reject."""
         return Discrimination(self.scenario, self.protection)
+
+    def share_model(self, built: "Problem") -> None:
+        """Take over what another problem on the same fields has built, unless its protection differs.
+
+        Limits and locks may differ: they change what a plan may do, and not who hears whom.
+        """
+        if built.scenario.fields is self.scenario.fields and built.protection == self.protection:
+            vars(self).update({key: vars(built)[key] for key in _SHARED if key in vars(built)})
 
     @property
     def transmitter_count(self) -> int:
@@ -156,6 +166,15 @@ class Problem:
         if self.origin is None:
             return self.today.covered
         return np.concatenate([self.audiences(index).any(axis=0) for index in range(len(self.channels))])
+
+    @cached_property
+    def area_pixels(self) -> Int64[np.ndarray, " transmitters"]:
+        """The size of each home station's service area."""
+        pixels = np.zeros(self.transmitter_count, np.int64)
+        for channel in self.channels:
+            reached = channel.server_wanted * TIE >= self.protection.min_power
+            pixels[channel.transmitters[channel.servers]] = np.count_nonzero(reached, axis=1)
+        return pixels
 
     @cached_property
     def _pair_keys(self) -> Int64[np.ndarray, " pairs"]:

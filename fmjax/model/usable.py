@@ -1,6 +1,5 @@
 """The usable field of each foreign service, by the simplified multiplication of the Geneva 1984 Plan."""
 
-import itertools
 import weakref
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from fmjax.model.sectors import sectors_towards
 ACCEPTED_DBUVM = 54.0  # a usable field up to this is always acceptable
 BEARABLE_STRAIN = float(np.log(2))
 _SPREAD_DB = 8.3 * np.sqrt(2)  # of the difference between two fields, over locations
-_BISECTIONS = 48
+_MOST_STEPS = 50
 _NEPERS_PER_DB = np.log(10) / 10
 
 
@@ -47,12 +46,17 @@ def nuisance_with_strain(
 def multiply(nuisance_dbuvm: Float64[np.ndarray, "interferers services"]) -> Float64[np.ndarray, " services"]:
     """The field that stands above all of a service's nuisances at half the locations. -inf stands for none."""
     strongest = nuisance_dbuvm.max(axis=0, initial=-np.inf)
-    interferer, service = np.nonzero(nuisance_dbuvm > -np.inf)
-    heard, usable, width_db = nuisance_dbuvm[interferer, service], strongest - 1, 128.0
-    for _ in range(_BISECTIONS):
-        width_db /= 2
-        too_weak = np.bincount(service, strain(heard, usable[service] + width_db), len(usable)) > BEARABLE_STRAIN
-        usable += width_db * too_weak
+    interferer, service = np.divmod(np.flatnonzero(nuisance_dbuvm > -np.inf), len(strongest))
+    heard, usable = nuisance_dbuvm[interferer, service], strongest.copy()
+    # The strain falls with the field and is convex, so Newton's steps from the strongest nuisance never overshoot.
+    for _ in range(_MOST_STEPS):
+        strains, spreads = strain(heard, usable[service]), (usable[service] - heard) / _SPREAD_DB
+        slopes = np.exp(strains - spreads**2 / 2) / (np.sqrt(2 * np.pi) * _SPREAD_DB)
+        total, slope = (np.bincount(service, values, len(usable)) for values in (strains, slopes))
+        step_db = np.divide(total - BEARABLE_STRAIN, slope, out=np.zeros(len(usable)), where=slope > 0)
+        usable += step_db
+        if not (step_db > 1e-8).any():
+            break
     return usable
 
 
@@ -64,16 +68,21 @@ def points_of_test(problem: Problem) -> TestPoints:
         strongest = [start + wanted[start : start + count].argmax() for start, count in zip(first, size, strict=True)]
         pixel = problem.point_pixel[np.array(strongest, np.int64)]
         places, place = np.unique(pixel, return_inverse=True)  # in order, which makes the searches quick
-        entry = np.zeros((problem.transmitter_count, len(places)), np.int64)
-        for row, (start, stop) in zip(entry, itertools.pairwise(fields.starts.tolist()), strict=True):
-            row[:] = start + fields.pixel[start:stop].searchsorted(places)
-        heard = entry < fields.starts[1:, None]
-        heard &= fields.pixel.take(entry, mode="clip") == places
-        powers, entry = np.zeros((2, *heard.shape)), entry[heard]
-        for table, given in zip(powers, (fields.field_dbuvm, fields.field_tropo_dbuvm), strict=True):
-            if given is not None:
-                table[heard] = np.fmax(np.exp(given[entry].astype(float, copy=False) * _NEPERS_PER_DB), 0)
-        _TEST_POINTS[problem] = TestPoints(service, pixel, *powers.take(place, axis=2))
+        given = [levels for levels in (fields.field_dbuvm, fields.field_tropo_dbuvm) if levels is not None]
+        powers, places = np.zeros((2, problem.transmitter_count, len(pixel))), places.astype(fields.pixel.dtype)
+
+        def look_up(transmitter: int) -> None:
+            own = fields.of(transmitter)
+            if own.stop > own.start:
+                entry = fields.pixel[own].searchsorted(places)
+                heard = fields.pixel[own].take(entry, mode="clip") == places
+                for table, levels in zip(powers, given, strict=False):
+                    level_dbuvm = levels[own].take(entry, mode="clip").astype(float, copy=False)
+                    table[transmitter] = (np.fmax(np.exp(level_dbuvm * _NEPERS_PER_DB), 0) * heard)[place]
+
+        for transmitter in range(problem.transmitter_count):
+            look_up(transmitter)
+        _TEST_POINTS[problem] = TestPoints(service, pixel, *powers)
     return _TEST_POINTS[problem]
 
 
@@ -83,18 +92,19 @@ def nuisances_dbuvm(
     """Every transmitter's nuisance at each test point, or some, without discrimination. -inf where there is none."""
     points = TestPoints(*(values[..., among] for values in points_of_test(problem)))
     khz, power = problem.frequencies_khz(plan), plan.power
-    offset_khz = np.abs(khz[:, None] - khz[points.service])
-    near = offset_khz <= problem.protection.max_offset_khz
-    near[points.service, np.arange(len(points.service))] = False
+    wanted_khz, reach_khz = khz[points.service], int(problem.protection.max_offset_khz)
+    is_near = (khz[:, None] >= wanted_khz - reach_khz) & (khz[:, None] <= wanted_khz + reach_khz)
+    is_near[points.service, np.arange(len(points.service))] = False
+    near = np.divmod(np.flatnonzero(is_near), len(wanted_khz))
     if power.shape[1] > 1:
-        sector, shaped = np.zeros(near.shape, np.uint16), np.flatnonzero(plan.shaped)
+        sector, shaped = np.zeros(is_near.shape, np.uint16), np.flatnonzero(plan.shaped)
         sector[shaped] = sectors_towards(problem.scenario, power.shape[1])(shaped, points.pixel)
         power = np.take_along_axis(power, sector, axis=1)
-    steady_ratio, tropo_ratio = problem.protection.ratios(offset_khz[near])
+    steady_ratio, tropo_ratio = problem.protection.ratios(np.abs(khz[near[0]] - wanted_khz[near[1]]))
     nuisance = np.fmax(points.steady[near] * steady_ratio, points.tropo[near] * tropo_ratio)
-    levels_dbuvm = np.full(near.shape, -np.inf)
+    levels_dbuvm = np.full(is_near.shape, -np.inf)
     with np.errstate(divide="ignore"):
-        levels_dbuvm[near] = 10 * np.log10(nuisance * np.broadcast_to(power, near.shape)[near])
+        levels_dbuvm[near] = 10 * np.log10(nuisance * np.broadcast_to(power, is_near.shape)[near])
     return levels_dbuvm
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fmjax.model.guarantee import area_pixels, kept_under, visible_share
+from fmjax.model.guarantee import kept_under, visible_share
 from fmjax.model.plan import Plan
 from fmjax.model.problem import Problem
 
@@ -14,7 +14,7 @@ def changes_table(problem: Problem, plan: Plan, by_people: bool) -> pd.DataFrame
     """A row for each transmitter, as listed. A share is empty where there was nothing to keep."""
     kept, area, today, at_home = (
         kept_under(problem, plan, by_people),
-        area_pixels(problem),
+        problem.area_pixels,
         problem.today,
         problem.scenario.at_home,
     )

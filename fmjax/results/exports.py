@@ -1,50 +1,61 @@
 """Result tables for other programs: a workbook for spreadsheets and GeoJSON for GIS."""
 
-from collections.abc import Mapping
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-import xlsxwriter
 
-_WIDEST_COLUMN = 50
-_LONGEST_TEXT = 32_767  # a cell holds no more
+from fmjax.results import workbook
 
 
-def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
-    """A sheet for each table. Text is stored as text, so none of it can become a formula, a number or a date."""
-    with path.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as book:
-        header = book.add_format({"bold": True, "bottom": 1, "bg_color": "#E8EEF4"})
-        as_text = book.add_format({"num_format": "@"})
-        for name, table in sheets.items():
-            sheet = book.add_worksheet(name)
-            sheet.freeze_panes(1, 1)
-            sheet.autofilter(0, 0, len(table), len(table.columns) - 1)
-            for column, (title, values) in enumerate(table.items()):
-                sheet.write_string(0, column, title, header)
-                _write_column(sheet, column, values, as_text)
+@contextmanager
+def writing_workbook(names: Sequence[str], path: Path, apart: bool) -> Iterator[Callable[[str, pd.DataFrame], None]]:
+    """Yields a function that takes each sheet's table, in any order.
+
+    A large workbook takes as long as all other results together, in pure Python. So it can be made `apart`, in another
+    process. Where that fails it is made here, which also brings the cause to light.
+    """
+    sheets: list[workbook.Sheet] = []
+    made = b""
+    with ExitStack() as stack:
+        feeder, maker = stack.enter_context(ThreadPoolExecutor(1)), None
+        if apart and sys.executable:
+            with suppress(OSError):
+                command, pipe = [sys.executable, "-P", workbook.__file__, *names], subprocess.PIPE
+                maker = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
+                stack.callback(_end, maker)
+
+        def add(name: str, table: pd.DataFrame) -> None:
+            sheets.append((name, [_column(values) for _, values in table.items()]))
+            if maker and maker.stdin:
+                feeder.submit(maker.stdin.write, pickle.dumps(sheets[-1]))
+                feeder.submit(maker.stdin.flush)
+
+        yield add
+        if maker:
+            feeder.shutdown()
+            with suppress(OSError):
+                output, _ = maker.communicate()
+                made = b"" if maker.returncode else output
+    path.write_bytes(made or workbook.make(names, sheets))
 
 
-def _write_column(sheet: Any, column: int, values: pd.Series, as_text: Any) -> None:
-    known = values.notna().to_numpy()
-    cells = dict(zip((known.nonzero()[0] + 1).tolist(), values[known].tolist(), strict=True))
-    width = len(str(values.name)) + 3  # room for the filter button
-    if pd.api.types.is_bool_dtype(values):
-        for row, flag in cells.items():
-            sheet.write_boolean(row, column, flag)
-        return
-    if pd.api.types.is_numeric_dtype(values):
-        sheet.set_column(column, column, max(width, 10))
-        for row, number in cells.items():
-            sheet.write_number(row, column, number)
-        return
-    sheet.set_column(column, column, min(max([width, *map(len, cells.values())]) + 1, _WIDEST_COLUMN), as_text)
-    for row, text in cells.items():
-        if text.startswith("<r>") and text.endswith("</r>"):
-            # XlsxWriter would store such text unescaped, taking it for its own markup.
-            sheet.write_rich_string(row, column, text[0], text[1], text[2:_LONGEST_TEXT], as_text)
-        elif text:
-            sheet.write_string(row, column, text[:_LONGEST_TEXT], as_text)
+def _end(process: subprocess.Popen) -> None:
+    process.kill()
+    with suppress(OSError), process:
+        pass
+
+
+def _column(values: pd.Series) -> workbook.Column:
+    kind = (
+        "flag" if pd.api.types.is_bool_dtype(values) else "number" if pd.api.types.is_numeric_dtype(values) else "text"
+    )
+    return str(values.name), kind, values.to_numpy(object, na_value=None).tolist()
 
 
 def write_geojson(table: pd.DataFrame, path: Path) -> None:

@@ -1,11 +1,9 @@
 """The files in which a result's summary and tables are written."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from fmjax.tables.csv_text import write_csv
 
@@ -25,6 +23,7 @@ _SHEETS = (
     "gains",
     "interferers",
 )
+_MANY_STATIONS = 200  # changed ones, from which on the workbook is worth a process of its own
 RUN_FILES = (
     "summary.json",
     *(f"{name}.csv" for name in (*_MAIN_TABLES, *_REPORT_TABLES)),
@@ -35,26 +34,32 @@ RUN_FILES = (
 )
 
 
-def write_files(folder: Path, summary: Mapping[str, Any], table: Callable[[str], pd.DataFrame], report: bool) -> None:
-    """`table` gives a table by its name, and is asked only for those that are written."""
+def write_files(folder: Path, table: Callable[[str], Any], report: bool) -> None:
+    """`table` gives the summary or a table by its name, and is asked only for those that are written."""
     folder.mkdir(parents=True, exist_ok=True)
+    if not report:
+        return _write_main_files(folder, table)
+    # Imported here so that a sweep without reports never loads the libraries behind them.
+    from fmjax.results.exports import write_geojson, writing_workbook
+
+    with writing_workbook(_SHEETS, folder / "plan.xlsx", apart=len(table("erp")) > _MANY_STATIONS) as add_sheet:
+        for name in sorted(_SHEETS, key=lambda name: name != "erp"):  # the largest, and the quickest to have
+            add_sheet(name, table(name))
+        _write_main_files(folder, table)
+        for name in _REPORT_TABLES:
+            write_csv(table(name), folder / f"{name}.csv")
+        for name in _LAYERS:
+            write_geojson(table(name), folder / f"{name}.geojson")
+        table("reception").to_parquet(folder / "reception.parquet", index=False)
+
+        from fmjax.report.run_page import render_report
+
+        tables = {name: table(name) for name in (*_MAIN_TABLES, *_REPORT_TABLES, *_LAYERS, "reception")}
+        (folder / "report.html").write_text(render_report(table("summary"), tables), encoding="utf-8")
+
+
+def _write_main_files(folder: Path, table: Callable[[str], Any]) -> None:
     for name in _MAIN_TABLES:
         write_csv(table(name), folder / f"{name}.csv")
-    (folder / "summary.json").write_text(json.dumps(summary, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
-    if report:
-        names = *_MAIN_TABLES, *_REPORT_TABLES, *_LAYERS, "reception"
-        _write_report(folder, summary, {name: table(name) for name in names})
-
-
-def _write_report(folder: Path, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
-    # Imported here so that a sweep without reports never loads the libraries behind them.
-    from fmjax.report.run_page import render_report
-    from fmjax.results.exports import write_geojson, write_workbook
-
-    for name in _REPORT_TABLES:
-        write_csv(tables[name], folder / f"{name}.csv")
-    for name in _LAYERS:
-        write_geojson(tables[name], folder / f"{name}.geojson")
-    write_workbook({name: tables[name] for name in _SHEETS}, folder / "plan.xlsx")
-    tables["reception"].to_parquet(folder / "reception.parquet", index=False)
-    (folder / "report.html").write_text(render_report(summary, tables), encoding="utf-8")
+    summary = json.dumps(table("summary"), indent=2, ensure_ascii=False)
+    (folder / "summary.json").write_text(summary + "\n", encoding="utf-8")

@@ -207,7 +207,7 @@ class Result:
 
     def write(self, folder: str | Path, report: bool = True) -> None:
         """Write the run's files. `report=False` leaves out the page, the explanations and the exports."""
-        write_files(Path(folder).expanduser(), self.summary, partial(getattr, self), report)
+        write_files(Path(folder).expanduser(), partial(getattr, self), report)
 
     @cached_property
     def _effects(self) -> Effects:

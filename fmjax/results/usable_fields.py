@@ -54,7 +54,7 @@ class UsableFields:
         """Rows of the scenario, the strongest first, and -1 where a service has no more interferers."""
         found = {}
         for when, levels in self.nuisances.items():
-            source, column = np.nonzero(levels > -np.inf)
+            source, column = np.divmod(np.flatnonzero(levels > -np.inf), levels.shape[1])
             order = np.lexsort((-levels[source, column], column))
             source, column = source[order], column[order]
             place = np.arange(len(column)) - np.searchsorted(column, column)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -16,6 +16,7 @@ from fmjax.errors import check_range
 from fmjax.model.objectives import Objective
 from fmjax.model.plan import Plan
 from fmjax.model.problem import Problem
+from fmjax.model.usable import points_of_test
 from fmjax.results.channel_ranking import CHANNEL_FILES, ChannelRanking, rank_channels, station_to_move
 from fmjax.results.files import RUN_FILES
 from fmjax.results.ranking_files import write_ranking
@@ -44,6 +45,7 @@ class Run:
     timing: dict[str, float] = field(default_factory=dict)
     hooks: Hooks = field(default_factory=Hooks)
     on_note: Callable[[str], None] = lambda note: None
+    owns_fields: bool = False  # nobody needs the scenario's fields afterwards, so a search may free them
 
     def solve(self, solver: Solver, objective: Objective, seed: int, start: Plan | None) -> Result:
         """Search for a plan, or take up the search that `out` holds."""
@@ -137,6 +139,9 @@ class Run:
         self, solver: Solver, objective: Objective, seed: int, start: Plan | None, store: CheckpointStore | None
     ) -> Solution:
         self._build()
+        if self.owns_fields and not _needs_fields(self.problem, solver, objective, start):
+            points_of_test(self.problem), self.problem.scenario.warnings
+            self.problem.scenario.fields.discard()
         self._enter("Solving", 0.0)
         hooks = replace(self.hooks, store=store, on_note=self.on_note)
         return run_solver(solver, self.problem, objective, seed=seed, start_db=start, hooks=hooks)
@@ -159,16 +164,15 @@ class Run:
             self._build()
             self._enter("Writing results", 1.0)
         self.timing["solving_s"] = result.solution.details["seconds"] if result.solution else 0.0
-        with self._timed("reporting_s"):
-            summary = result.summary
         if folder:
             with folder.publishing() as staging:
                 with self._timed("reporting_s"):
                     result.write(staging, report=self.report)
-                write_json(staging / SUMMARY, summary | {"timing": self.timing})
+                write_json(staging / SUMMARY, result.summary | {"timing": self.timing})
                 before_publishing()
             self._note_edits(folder)
-        summary["timing"] = self.timing
+        with self._timed("reporting_s") if not folder else nullcontext():
+            result.summary["timing"] = self.timing
         return result
 
     def _note_edits(self, folder: RunFolder) -> None:
@@ -185,6 +189,12 @@ class Run:
         began = time.perf_counter()
         yield
         self.timing[key] = self.timing.get(key, 0.0) + time.perf_counter() - began
+
+
+def _needs_fields(problem: Problem, solver: Solver, objective: Objective, start: Plan | None) -> bool:
+    """Whether more than the built model is asked for: by new frequencies, or perhaps by a user's class."""
+    has_own_class = any("class" in describe(part) for part in (solver, objective))
+    return has_own_class or bool(problem.limits.retunes) or (start is not None and bool(start.retuned.any()))
 
 
 def _with_replicas(command: str, solver: dict[str, Any], details: dict[str, Any]) -> str:

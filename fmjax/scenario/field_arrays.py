@@ -39,6 +39,12 @@ class Fields:
         """Where one transmitter's fields lie."""
         return slice(self.starts[transmitter], self.starts[transmitter + 1])
 
+    def discard(self) -> None:
+        """Free the arrays, which are half of a built problem's memory. Any later use of them fails."""
+        for name in ("pixel", "field_dbuvm", "_made_for"):
+            del vars(self)[name]
+        vars(self)["field_tropo_dbuvm"] = None
+
     def tied_to(self, transmitters: pd.DataFrame, pixels: pd.DataFrame) -> "Fields":
         """The same arrays, which now remember these rows. Refuses tables whose rows are not the ones they point at."""
         if len(transmitters) != len(self.starts) - 1:

@@ -8,7 +8,6 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from jaxtyping import Float64, Int64
-from scipy.spatial.distance import cdist
 
 from fmjax.errors import check_range
 from fmjax.scenario.scenario import Fields, Scenario
@@ -168,6 +167,10 @@ def _stations(
     )
 
 
+def _distances_km(points: Float64[np.ndarray, "points 2"], origin: Float64[np.ndarray, " 2"]) -> np.ndarray:
+    return np.sqrt((points[:, 0] - origin[0]) ** 2 + (points[:, 1] - origin[1]) ** 2)
+
+
 def _median_field_dbuvm(
     erp_dbw: float, height_m: float, distance_km: Float64[np.ndarray, " points"]
 ) -> Float64[np.ndarray, " points"]:
@@ -185,7 +188,7 @@ def _channels(stations: pd.DataFrame, channels: int) -> Int64[np.ndarray, " stat
     order = np.argsort(-erp_dbw, kind="stable")
     for turn, station in enumerate(order):
         placed = order[:turn]
-        distance_km = cdist(points[[station]], points[placed])[0]
+        distance_km = _distances_km(points[placed], points[station])
         heard_db = erp_dbw[placed] + _median_field_dbuvm(0, 110, distance_km)
         heard_db -= 25 * (at_home[placed] != at_home[station])
         heard = np.bincount(channel[placed], 10 ** (heard_db / 10), channels)
@@ -202,7 +205,7 @@ def _fields(stations: pd.DataFrame, pixels: pd.DataFrame, size: BorderSize, rand
     pixel, median, tropo = np.empty(most, np.int32), np.empty(most), np.empty(most if size.tropospheric else 0)
     starts = np.zeros(len(stations) + 1, np.int64)
     for number, station in enumerate(stations.itertuples()):
-        distance_km = cdist([[station.east_km, station.north_km]], points)[0]
+        distance_km = _distances_km(points, np.array([station.east_km, station.north_km]))
         shadow_db = random.normal(0, 1.4, len(landscapes)) @ landscapes * np.minimum(distance_km / 10, 1)
         field_dbuvm = _median_field_dbuvm(station.erp_dbw, station.height_m, distance_km) + shadow_db
         heard = np.flatnonzero(field_dbuvm >= size.floor_dbuvm)

@@ -11,7 +11,8 @@ from fmjax.errors import InputError
 from fmjax.memory import free_memory_bytes, show_bytes
 
 _MOST_CPU_DEVICES = 8
-_MOST_REPLICAS_A_DEVICE = 16
+# A card is busy with 16 replicas of the paper's size. A smaller border gets more, until they take as much memory.
+_REPLICAS_A_CARD, _BUSY_BYTES = (16, 256), 400e6
 _USABLE_SHARE = 0.7
 _MANY_TIMES_THE_USUAL = 8
 
@@ -34,7 +35,7 @@ def on_cpu() -> bool:
 
 
 def default_replicas(shared_bytes: int, replica_bytes: int) -> int:
-    """One replica a CPU core, but at least two; on accelerators, as many as fit, up to a limit for each.
+    """One replica a CPU core, but at least two; on accelerators, enough to keep each busy, if they fit.
 
     Cores are counted rather than CPU devices, so that a sweep's launcher does not change its plans.
     """
@@ -42,7 +43,9 @@ def default_replicas(shared_bytes: int, replica_bytes: int) -> int:
         return max(_cpu_cores(), 2)
     devices = jax.local_devices()
     room = min(_free_bytes(device) for device in devices) * _USABLE_SHARE - shared_bytes
-    return max(int(min(room / replica_bytes, _MOST_REPLICAS_A_DEVICE)), 1) * len(devices)
+    fewest, most = _REPLICAS_A_CARD
+    wanted = min(max(_BUSY_BYTES / replica_bytes, fewest), most)
+    return max(int(min(room / replica_bytes, wanted)), 1) * len(devices)
 
 
 def check_fit(replicas: int, shared_bytes: int, replica_bytes: int) -> str | None:

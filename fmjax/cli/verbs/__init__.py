@@ -29,6 +29,7 @@ class Job:
 
     command: str  # repeats this job alone, into the same folder
     shares_machine: bool = False  # other jobs of a sweep may run beside it
+    shares_process: bool = False  # or after it, on the same scenario
 
 
 def load_verb(verb: str) -> ModuleType:

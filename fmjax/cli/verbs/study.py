@@ -7,12 +7,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from fmjax.cli.failures import Stopped
+from fmjax.cli.shelf import scenario_for, share_model
 from fmjax.cli.signals import stopping_when_saved
 from fmjax.cli.terminal import note, progress_bar
 from fmjax.cli.verbs import Job
 from fmjax.model.problem import Problem
 from fmjax.model.settings import Limits, Protection
-from fmjax.runs.inputs import load_scenario, with_locks
+from fmjax.runs.inputs import with_locks
 from fmjax.runs.run import Run
 from fmjax.solvers.base import Hooks, Interrupted
 from fmjax.tables.doubts import routine
@@ -35,7 +36,7 @@ def read_study(config: StudyConfig, job: Job, limits: Limits, lock: Sequence[str
     """Read the scenario, say what it holds, and prepare a run on it."""
     began = time.perf_counter()
     with progress_bar("Reading the scenario"):
-        scenario = with_locks(load_scenario(config.scenario, config.home, config.tables), lock)
+        scenario = with_locks(scenario_for(config.scenario, config.home, config.tables), lock)
     timing = {"reading_s": time.perf_counter() - began}
     print(
         f"{scenario.name}: {len(scenario.transmitters):,} transmitters ({scenario.controllable.sum():,} controllable, "
@@ -47,7 +48,10 @@ def read_study(config: StudyConfig, job: Job, limits: Limits, lock: Sequence[str
         note("protection.polarisation_db has no effect: it needs both H and V in the transmitters' polarisation.")
     sources = {"scenario": config.scenario, "home": scenario.home}
     problem = Problem(scenario, config.protection, limits)
-    return Run(problem, config.out, config.overwrite, command=job.command, sources=sources, timing=timing, on_note=note)
+    share_model(problem)
+    run = Run(problem, config.out, config.overwrite, command=job.command, sources=sources, timing=timing, on_note=note)
+    run.owns_fields = not job.shares_process
+    return run
 
 
 @contextmanager

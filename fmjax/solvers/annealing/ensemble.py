@@ -26,6 +26,13 @@ from fmjax.solvers.annealing.replicas import Replicas, over_replicas
 from fmjax.solvers.annealing.rules import Ledger
 from fmjax.solvers.annealing.steps import Members, Packing
 
+_CPU_OPTIONS = {
+    # A step's sums are too short for threads, for trees or for a library's kernels.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_use_fusion_emitters": False,  # the older ones compile a quarter faster
+}
+
 
 class Programs(NamedTuple):
     """All that is compiled: each for a device's replicas, and sharded over devices that need not communicate."""
@@ -55,7 +62,10 @@ def _advance(move: str, landscape: Landscape, leg: Leg, own: tuple[Chain, Turns]
 def round_programs(move: str, mesh: Mesh, batched: bool) -> Programs:
     """Kept, so that the jobs of a sweep compile once."""
     return Programs(
-        *(over_replicas(work, mesh, batched) for work in (partial(_advance, move), _exchange, Landscape.margins_of))
+        *(
+            over_replicas(work, mesh, batched, _CPU_OPTIONS)
+            for work in (partial(_advance, move), _exchange, Landscape.margins_of)
+        )
     )
 
 

@@ -61,7 +61,8 @@ class Itinerary:
         columns, rules = landscape.steps.movers.shape[1], landscape.rules
         parts: list = [temperature, random.random((replicas, used, self._is_member.shape[1]))]
         if rules is not None:
-            noise = random.gumbel(size=(replicas, used + columns, len(landscape.power))).astype(np.float32)
+            stock = replicas, used + columns, len(landscape.power)
+            noise = -np.log(random.standard_exponential(stock, np.float32) + np.float32(1e-30))
             parts += [throw_dice(rules, random, replicas, used, columns), noise]
 
         def padded(part: np.ndarray) -> np.ndarray:

@@ -51,8 +51,10 @@ def nearest(values: Float32[Array, "*shape"]) -> Int32[Array, "*shape"]:
 
 
 def sum_rows(values: Array) -> Array:
-    """Sum the last axis. A product is several times faster than a reduction."""
-    return values @ jnp.ones(values.shape[-1], values.dtype)
+    """Sum the last axis. On a CPU a product is several times faster than a reduction."""
+    return jax.lax.platform_dependent(
+        cpu=lambda: values @ jnp.ones(values.shape[-1], values.dtype), default=lambda: values.sum(axis=-1)
+    )
 
 
 def native_loop(turns: Int32[Array, ""] | int, turn: Callable[[Int32[Array, ""], Array], Array], state: Array) -> Array:

@@ -1,8 +1,8 @@
 """Replicas on their devices, and the two things that a search asks of them: to temper, and to recombine."""
 
 import abc
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -17,11 +17,8 @@ Temperatures = Float64[np.ndarray, " replicas"]
 
 _FROZEN = 1e100  # an inverse temperature
 _SPLIT, _SHARED = PartitionSpec("replicas"), PartitionSpec()
-# A step takes microseconds. Splitting its loops over threads, or its short sums into trees, costs more than it saves.
-_CPU_OPTIONS = {
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
-    "xla_cpu_experimental_ynn_fusion_type": "",
-}
+# A step takes microseconds. Splitting its loops over XLA's thread pool costs more than it saves.
+_CPU_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 
 class Outcome(NamedTuple):
@@ -33,7 +30,12 @@ class Outcome(NamedTuple):
     bands_swapped: int
 
 
-def over_replicas(work: Callable[[Any, Any, Any], Any], mesh: Mesh, batched: bool = True) -> Any:
+def over_replicas(
+    work: Callable[[Any, Any, Any], Any],
+    mesh: Mesh,
+    batched: bool = True,
+    cpu_options: Mapping[str, Any] = _CPU_OPTIONS,
+) -> Any:
     """Compile `work`, whose first two arguments all replicas share: vmapped, or else for one replica after another."""
 
     def in_turn(first: Any, second: Any, own: Any) -> Any:
@@ -41,7 +43,21 @@ def over_replicas(work: Callable[[Any, Any, Any], Any], mesh: Mesh, batched: boo
 
     replicas = jax.vmap(work, (None, None, 0)) if batched else in_turn
     sharded = jax.shard_map(replicas, mesh=mesh, in_specs=(_SHARED, _SHARED, _SPLIT), out_specs=_SPLIT, check_vma=False)
-    return jax.jit(sharded, compiler_options=_CPU_OPTIONS if mesh.devices.flat[0].platform == "cpu" else None)
+    return jax.jit(sharded, compiler_options=_known(cpu_options) if mesh.devices.flat[0].platform == "cpu" else None)
+
+
+def _known(options: Mapping[str, Any]) -> dict[str, Any]:
+    """They only make things faster, and XLA drops some with every release."""
+    return {name: value for name, value in options.items() if _accepts(name, value)}
+
+
+@cache
+def _accepts(name: str, value: Any) -> bool:
+    try:
+        jax.jit(lambda: None).lower().compile({name: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
 
 
 class Replicas(abc.ABC):

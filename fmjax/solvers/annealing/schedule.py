@@ -9,10 +9,23 @@ from jaxtyping import Float64, Int64
 
 # Under a time limit the stages get this share of it. The polish gains more from the rest than slow cooling would.
 _STAGES_SHARE_OF_TIME = 0.15
+_MOST_STAGES_SHARE = 0.5  # where `sweeps` asks for more
 # Summing the margins and exchanging, which every round does, in sweeps over all transmitters.
 _ROUND_OVERHEAD = 1.0
 _FEWEST_SWEEPS = 3
 _FEWEST_CYCLES = 2
+# Short, cool cycles gain fastest at first. Then they stall, and take turns with longer and hotter ones.
+_QUICK_CYCLES = 10
+_CYCLE_REHEATS = (0.03, 0.1, 0.3)  # shares of t_start; each has twice the sweeps of the one before
+_CYCLE_END = 0.1  # of t_end: warmth that is left over hides which of two plans is the better
+
+
+class Cycle(NamedTuple):
+    """The anneal of one polish cycle."""
+
+    sweeps: int
+    first: float  # temperature
+    last: float
 
 
 class Stage(NamedTuple):
@@ -38,7 +51,13 @@ class Schedule:
     polish_cycles: int | None
     usual_sweeps: int  # where neither `sweeps` nor a time limit decides
     usual_cycles: int
-    cycle_sweeps: int
+    cycle_sweeps: int  # of the shortest
+
+    def cycle(self, number: int) -> Cycle:
+        """The polish's cycle of this number."""
+        kind = 0 if number < _QUICK_CYCLES else number % len(_CYCLE_REHEATS)
+        first = max(_CYCLE_REHEATS[kind] * self.t_start, self.t_end)
+        return Cycle(self.cycle_sweeps << kind, first, _CYCLE_END * self.t_end)
 
     def ladder(self, cooled: float, replicas: int) -> Float64[np.ndarray, " replicas"]:
         """The replicas' temperatures, coldest first, at a point of a stage from 0 to 1."""
@@ -62,7 +81,6 @@ class Effort:
         self.round_sweeps = np.maximum(lengthened, schedule.exchange_every).astype(np.int64)
         self._sweep_work = shares + _ROUND_OVERHEAD / self.round_sweeps
         self._closing_work = np.array([self._fold_work(share) for share in shares])
-        self._cycle_work = schedule.cycle_sweeps + _ROUND_OVERHEAD + self._fold_work(1.0)
         cycles = schedule.polish_cycles or (schedule.usual_cycles if time_limit_s is None else math.inf)
         self.cycles = cycles if schedule.polish else 0
 
@@ -74,39 +92,40 @@ class Effort:
     def sweeps_left(self, stage: int, cooled: float, done: int, seconds_left: float) -> int:
         """How many more sweeps this stage gets: at least one, to end on."""
         if self._time_limit_s is None:
-            return self._sweeps - done
-        if self._schedule.sweeps:
-            in_time = self._affordable_sweeps(stage, cooled, seconds_left)
-            return max(min(round(in_time * (1 - cooled)), self._sweeps - done), 1)
-        return max(round(self._sweeps_filling(self._time_limit_s, stage, cooled, seconds_left) * (1 - cooled)), 1)
+            return max(self._sweeps - done, 1)  # a checkpoint may come from a release with more
+        in_time = round(self._sweeps_filling(self._time_limit_s, stage, cooled, seconds_left) * (1 - cooled))
+        return max(min(in_time, self._sweeps - done) if self._schedule.sweeps else in_time, 1)
 
     def fits_all_stages(self, seconds_left: float) -> bool:
         """Whether every stage can have a few sweeps."""
         return self._time_limit_s is None or self._affordable_sweeps(0, 0, seconds_left) >= _FEWEST_SWEEPS
 
     def can_afford(self, sweeps: int, share: float, seconds_left: float) -> bool:
-        """Whether there is time for a round of `sweeps`, and to fold its replicas into one plan."""
-        return seconds_left > 1.2 * self._seconds_per_work * (sweeps * share + _ROUND_OVERHEAD + self._fold_work(share))
+        """Whether there is time for a round of `sweeps`, to fold its replicas into one plan, and to descend."""
+        work = sweeps * share + 2 * _ROUND_OVERHEAD + self._fold_work(share)
+        return seconds_left > 1.2 * self._seconds_per_work * work
 
     def share_done(self, stage: int, cooled: float, cycles: int, seconds_left: float) -> float:
         """Progress from 0 to 1, in proportion to time."""
         stage_work = self._sweeps * self._sweep_work + self._closing_work
-        done = stage_work[:stage].sum() + cooled * stage_work[stage : stage + 1].sum() + cycles * self._cycle_work
-        by_work = done / (stage_work.sum() + self.cycles * self._cycle_work)
+        done = stage_work[:stage].sum() + cooled * stage_work[stage : stage + 1].sum() + self._polish_work(cycles)
+        by_work = done / (stage_work.sum() + self._polish_work(self.cycles))
         if self._time_limit_s is None:
             return by_work
         by_time = 1 - seconds_left / self._time_limit_s
         return max(by_time, by_work) if self._schedule.sweeps else by_time
 
     def _sweeps_filling(self, time_limit_s: float, stage: int, cooled: float, seconds_left: float) -> float:
-        """The sweeps a stage where the clock alone decides: what the polish leaves, but the usual ones if they fit."""
-        cycle_s = self._cycle_work * self._seconds_per_work
-        for_polish_s = (1 - _STAGES_SHARE_OF_TIME) * time_limit_s if self.cycles == math.inf else self.cycles * cycle_s
-        least_polish_s = min(self.cycles, _FEWEST_CYCLES) * cycle_s
+        """The sweeps a stage for which the polish leaves time, but the usual ones if they fit."""
+        share = _MOST_STAGES_SHARE if self._schedule.sweeps else _STAGES_SHARE_OF_TIME
+        for_polish_s = self._polish_work(self.cycles) * self._seconds_per_work
+        if self.cycles == math.inf:
+            for_polish_s = (1 - share) * time_limit_s
+        least_polish_s = self._polish_work(min(self.cycles, _FEWEST_CYCLES)) * self._seconds_per_work
         if 2 * least_polish_s >= time_limit_s:
             least_polish_s = 0
-        at_most = self._affordable_sweeps(stage, cooled, seconds_left - least_polish_s)
-        return max(self._affordable_sweeps(stage, cooled, seconds_left - for_polish_s), min(self._sweeps, at_most))
+        usual = min(self._schedule.usual_sweeps, self._affordable_sweeps(stage, cooled, seconds_left - least_polish_s))
+        return max(self._affordable_sweeps(stage, cooled, seconds_left - for_polish_s), usual)
 
     def _affordable_sweeps(self, stage: int, cooled: float, seconds: float) -> float:
         """The sweeps a stage with which the rest of the stages would take `seconds`."""
@@ -115,4 +134,11 @@ class Effort:
         return work / (self._sweep_work[stage:].sum() - cooled * self._sweep_work[stage])
 
     def _fold_work(self, share: float) -> float:
-        return self._fold_rounds * (share + _ROUND_OVERHEAD)
+        return self._fold_rounds * _ROUND_OVERHEAD + share
+
+    def _polish_work(self, cycles: float) -> float:
+        """Of so many cycles and the descent after them."""
+        later_length = (2 ** len(_CYCLE_REHEATS) - 1) / len(_CYCLE_REHEATS)
+        lengths = min(cycles, _QUICK_CYCLES) + later_length * max(cycles - _QUICK_CYCLES, 0)
+        overhead = cycles * (_ROUND_OVERHEAD + self._fold_work(0))
+        return lengths * self._schedule.cycle_sweeps + overhead + (cycles > 0) * (1 + _ROUND_OVERHEAD)

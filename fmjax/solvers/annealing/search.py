@@ -13,8 +13,7 @@ from fmjax.solvers.annealing.workspace import Workspace
 from fmjax.solvers.base import Found, Interrupted, Milestone, Task
 from fmjax.solvers.devices import check_fit
 
-_REHEAT_SHARE = 0.125  # of t_start, in a polish cycle
-F = [1]
+F = [0, 1, 0, 0]
 _MERGED = "The time limit was too short for so many clusters, so they were annealed as one: raise it, or solver.top_k."
 _CUT_SHORT = "The time limit came before the last stage: raise solver.time_limit_s for a better plan."
 
@@ -50,6 +49,8 @@ class Search:
             self._ensemble.restrict(None)
             while state.cycles < self._effort.cycles and self._can_afford(self._schedule.cycle_sweeps):
                 self._polish_cycle()
+            if state.cycles:
+                self._descend()
         plan = task.problem.limits.plan_at(state.best.reshape(-1, self._sectors)[: task.problem.transmitter_count])
         note = " ".join(filter(None, (self._workspace.note, note)))
         return Found(plan, details=self._details() | ({"note": note} if note else {}))
@@ -114,7 +115,7 @@ class Search:
             state.plans, state.cooled, state.stage_sweeps = outcome.plans, cooled, state.stage_sweeps + sweeps
             self._note_progress()
             self._save()
-        self._fold(state.plans)
+        self._fold(state.plans, last_sweeps=1)
         self._note_progress()
         state.plans = np.tile(state.best, (ensemble.replicas, 1))
         state.stage, state.cooled, state.stage_sweeps = state.stage + 1, 0.0, 0
@@ -129,25 +130,37 @@ class Search:
             < self._workspace.kicked_share
         )
         far_end = np.where((2 * best > deepest).any(axis=1, keepdims=True), 0, deepest)
+        if F[2] == 1:
+            far_end = np.where(best > 0, 0, deepest)
+        if F[2] == 2:
+            far_end = 0 * best
+        if F[2] == 3:
+            far_end = np.where(np.random.random(kicked.shape) < 0.5, 0, deepest)
+        if F[2] == 4:
+            far_end = deepest
+        if F[2] == 5:
+            far_end = np.clip(best + np.random.choice([-15, 15], kicked.shape), 0, deepest)
         plans = np.where(kicked, far_end, best).reshape(replicas, -1).astype(np.int32)
-        first, last = (np.full(replicas, max(share * schedule.t_start, schedule.t_end)) for share in (_REHEAT_SHARE, 0))
-        self._fold(
-            self._round(
-                self._ensemble.temper, plans, first, last, sweeps=self._schedule.cycle_sweeps, exchanges=False
-            ).plans
-        )
+        cycle = schedule.cycle(state.cycles)
+        cycle = cycle if self._can_afford(cycle.sweeps) else schedule.cycle(0)
+        first, last = np.full(replicas, cycle.first), np.full(replicas, cycle.last)
+        self._fold(self._round(self._ensemble.temper, plans, first, last, sweeps=cycle.sweeps, exchanges=False).plans)
         state.cycles += 1
         self._note_progress()
         self._save()
 
-    def _fold(self, plans: Plans) -> None:
-        """Mix the best bands of all replicas, and of the best plan so far, into one plan."""
-        outcome = self._round(
-            self._ensemble.recombine, plans, np.broadcast_to(self._state.best, plans.shape), sweeps=F[0]
-        )
-        for doubling in range((len(plans) - 1).bit_length()):
-            others = np.roll(outcome.plans, 2**doubling, axis=0)
-            outcome = self._round(self._ensemble.recombine, outcome.plans, others, sweeps=1)
+    def _descend(self) -> None:
+        """Cycles end warm enough to leave needless cuts, which a greedy sweep takes back."""
+        plans = np.tile(self._state.best, (self._ensemble.replicas, 1))
+        self._keep_best(self._round(self._ensemble.recombine, plans, plans, sweeps=1))
+        self._note_progress()
+
+    def _fold(self, plans: Plans, last_sweeps: int = 0) -> None:
+        """Mix the best bands of all replicas, and of the best plan so far, into one plan, and descend from that."""
+        others, doublings = np.broadcast_to(self._state.best, plans.shape), (len(plans) - 1).bit_length()
+        for doubling in range(doublings + 1):
+            outcome = self._round(self._ensemble.recombine, plans, others, sweeps=last_sweeps * (doubling == doublings))
+            plans, others = outcome.plans, np.roll(outcome.plans, 2**doubling, axis=0)
         self._keep_best(outcome)
 
     def _keep_best(self, outcome: Outcome) -> None:

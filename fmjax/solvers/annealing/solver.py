@@ -20,7 +20,7 @@ from fmjax.solvers.annealing.workspace import Workspace, build_workspace
 from fmjax.solvers.base import Found, Solver, Task, refuse_limits
 from fmjax.solvers.devices import default_replicas, on_cpu
 
-_CYCLE_SWEEPS = 8
+_CYCLE_SWEEPS = 5
 # A Metropolis move tries one level where a heat-bath move prices all, so it needs more sweeps.
 _METROPOLIS_EFFORT = 5
 

@@ -25,8 +25,8 @@ from fmjax.solvers.base import Task
 
 # A CPU core wants a step to stay in its cache; an accelerator wants it as wide as the bands allow.
 _CPU_STEP_ENTRIES, _ACCELERATOR_STEP_ENTRIES = 40_000, 4_000_000
-# A small problem gets more cycles of polish, until they have swept about this many coefficients.
-_POLISH_ENTRIES = 2.5e7
+# A small problem gets more sweeps in each stage, and more cycles of polish: so many, over its coefficients.
+_STAGE_ENTRIES, _POLISH_ENTRIES = 1.5e8, 3e7
 _ENTRIES_A_PATTERN_CELL = 20  # what the search for a pattern takes for each sector and level, in coefficients
 _NEGLIGIBLE = 1e-3
 
@@ -108,13 +108,15 @@ def build_workspace(
         entries = packing.length * packing.step_tiles * landscape.worth.shape[1]
         if problem.limits.sectors > 1:
             entries += _ENTRIES_A_PATTERN_CELL * len(movable) * problem.limits.sectors * len(landscape.power)
-        sweeps, cycles = 30, int(np.clip(_POLISH_ENTRIES / entries, 5, 40))
+        # Under limits the stages decide who gets the scarce room, which the polish seldom undoes.
+        sweeps = 30 if problem.limits.in_use else int(np.clip(_STAGE_ENTRIES / entries, 10, 30))
+        cycles = int(np.clip(_POLISH_ENTRIES / entries, 10, 30))
     else:
         landscape, packing = build_paper_landscape(leeway, objective, pack)
         min_power = problem.protection.min_power
         cold = 0.01 * _least(objective.foreign * min_power, objective.home * min_power, objective.power)
         hot = 1e-3 * objective.exact(problem, np.zeros(problem.transmitter_count)) / len(movable)
-        sweeps, cycles = 6, 1  # this objective is convex but for the choice of servers
+        sweeps, cycles = 6, 2  # this objective is convex but for the choice of servers
 
     deepest_level = (np.isfinite(landscape.level_cost) * np.arange(len(landscape.power))).max(axis=1)
     return TiledWorkspace(
