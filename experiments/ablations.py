@@ -19,10 +19,8 @@ def variants(seconds: float, replicas: int) -> dict[str, Solver]:
         "full": FullAnnealing(time_limit_s=seconds),
         "clustered_no_polish": ClusteredAnnealing(time_limit_s=seconds, polish=False),
         "full_no_polish": FullAnnealing(time_limit_s=seconds, polish=False),
-        # The same replicas and recombination as the line above, so that only tempering is missing.
-        "full_no_polish_no_exchanges": FullAnnealing(
-            time_limit_s=seconds, polish=False, ladder_span=1, exchange_every=10**9
-        ),
+        # The default's replicas and recombination, so that only tempering is missing.
+        "no_exchanges": ClusteredAnnealing(time_limit_s=seconds, ladder_span=1, exchange_every=10**9),
         "one_chain": ClusteredAnnealing(time_limit_s=seconds, replicas=1),
         "tempering": ClusteredAnnealing(time_limit_s=seconds, replicas=replicas),
         "metropolis": ClusteredAnnealing(time_limit_s=seconds, move="metropolis"),

@@ -1,4 +1,4 @@
-"""What one annealing move costs, and how much of the memory's bandwidth it uses. Prints JSON.
+"""What one annealing move costs on the devices at hand, in seconds for each replica. Prints JSON.
 
 python experiments/move_cost.py SCENARIO
 """
@@ -6,7 +6,6 @@ python experiments/move_cost.py SCENARIO
 import json
 import sys
 import time
-from collections.abc import Callable
 
 import jax
 import numpy as np
@@ -15,56 +14,34 @@ from plain import default_problem
 import fmjax
 from fmjax.solvers.annealing.ensemble import Ensemble
 from fmjax.solvers.annealing.workspace import TiledWorkspace, build_workspace
-from fmjax.solvers.devices import default_replicas, use_all_cpu_cores
+from fmjax.solvers.devices import default_replicas, on_cpu, use_all_cpu_cores
 
-SWEEPS = 10
-
-
-def median_seconds(work: Callable[[], object]) -> float:
-    """Of three calls, after one that compiles."""
-    times = []
-    for _ in range(4):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return float(np.median(times[1:]))
+SWEEPS = 20
 
 
-def move_seconds(workspace: TiledWorkspace, move: str, replicas: int) -> float:
-    """Wall time over the moves of all replicas, in a round that cools from hot to cold."""
-    ensemble = Ensemble(workspace.landscape, workspace.packer, replicas, move, seed=0)
+def move_seconds(workspace: TiledWorkspace, replicas: int) -> float:
+    """Wall time over the moves of all replicas, in a round that cools from hot to cold: the median of five."""
+    ensemble = Ensemble(workspace.landscape, workspace.packing, replicas, "heat_bath", seed=0)
     plans = np.zeros((replicas, len(workspace.deepest_level)), np.int32)
-    hot, cold = np.full(replicas, workspace.hot), np.full(replicas, workspace.cold)
-    seconds = median_seconds(lambda: ensemble.temper(plans, hot, cold, SWEEPS, exchanges=False))
-    return seconds / (SWEEPS * replicas * np.count_nonzero(workspace.deepest_level))
-
-
-def bandwidth_bytes_per_s() -> float:
-    """Read and written by all devices together, as each scales in place an array far larger than any cache."""
-    scale = jax.jit(lambda values: values * 1.0001, donate_argnums=0)
-    arrays = [jax.device_put(np.ones(2**27, np.float32), device) for device in jax.local_devices()]
-
-    def stream() -> None:
-        arrays[:] = jax.block_until_ready([scale(array) for array in arrays])
-
-    return 2 * sum(array.nbytes for array in arrays) / median_seconds(stream)
+    hot, cold, times = np.full(replicas, workspace.hot), np.full(replicas, workspace.cold), []
+    ensemble.compile()
+    for _ in range(5):
+        began = time.perf_counter()
+        ensemble.temper(plans, hot, cold, SWEEPS, exchanges=False)
+        times.append(time.perf_counter() - began)
+    return float(np.median(times)) / (SWEEPS * replicas * len(workspace.movable))
 
 
 def main(scenario: str) -> dict[str, float | str]:
-    """Time both moves with one replica and with the default number."""
+    """With one replica, which on a CPU has one core, and with the default number."""
     use_all_cpu_cores()
-    workspace = build_workspace(default_problem(scenario), fmjax.CoverageObjective())
+    workspace = build_workspace(default_problem(scenario), fmjax.CoverageObjective(), for_gpu=not on_cpu())
     replicas = default_replicas(workspace.shared_bytes, workspace.replica_bytes)
-    # For each coefficient a move reads it, the row's margin and its worth, and writes the margin.
-    entries = np.count_nonzero(workspace.landscape.coefficients) / np.count_nonzero(workspace.deepest_level)
     return {
         "device": f"{jax.local_device_count()} x {jax.local_devices()[0].device_kind}",
         "replicas": replicas,
-        "heat_bath_alone_s": move_seconds(workspace, "heat_bath", 1),
-        "heat_bath_s": move_seconds(workspace, "heat_bath", replicas),
-        "metropolis_s": move_seconds(workspace, "metropolis", replicas),
-        "move_bytes": 32 * entries,
-        "bandwidth_bytes_per_s": bandwidth_bytes_per_s(),
+        "alone_s": move_seconds(workspace, 1),
+        "together_s": move_seconds(workspace, replicas),
     }
 
 

@@ -6,11 +6,10 @@ A solver is left out of the plans whose limits it refuses. Run nothing else mean
 """
 
 import argparse
-import json
 from pathlib import Path
 from typing import Any
 
-from benchmark import run
+from processes import gain_in, print_table, solve
 
 PLANS = {
     "free": "",
@@ -29,15 +28,13 @@ REFUSED = {"gradient": ("switch_off", "retunes"), "milp": ("careful", "retunes")
 def measure(options: argparse.Namespace, plan: str, solver: str) -> dict[str, Any]:
     """One row of the table."""
     out, limits = options.out / f"{plan}-{solver}", PLANS[plan].format(**vars(options)).split()
-    keys = f"scenario={options.scenario}", f"solver={solver}", f"out={out}", "overwrite=true", "compile_cache=false"
-    process = run("-m", "fmjax", "solve", *keys, *limits, *options.keys)
-    summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
-    before, after, objective = summary["before"], summary["after"], summary["objective"]
+    process, (summary,) = solve(options.scenario, out, f"solver={solver}", *limits, *options.keys)
+    before, after = summary["before"], summary["after"]
     recoverable = max(summary["bounds"]["protected_all_off"] - before["protected"], 1)
     return {
         "Plan": plan,
         "Solver": solver,
-        "Gain": f"{objective['before'] - objective['after']:,.0f}",
+        "Gain": f"{gain_in(summary):,.0f}",
         "Stations changed": f"{after['stations_changed']:,}",
         "Recovered": f"{(after['protected'] - before['protected']) / recoverable:.1%}",
         "Lost at home": f"{after['lost']:,}",
@@ -48,7 +45,7 @@ def measure(options: argparse.Namespace, plan: str, solver: str) -> dict[str, An
 
 
 def main() -> None:
-    """Print the table in Markdown, a row as each run ends."""
+    """Print the table in Markdown."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--scenario", default="demo")
     parser.add_argument("--out", type=Path, required=True)
@@ -64,11 +61,7 @@ def main() -> None:
         for solver in options.solvers
         if not any(key in PLANS[plan] for key in REFUSED.get(solver, ()))
     ]
-    for number, (plan, solver) in enumerate(runs):
-        row = measure(options, plan, solver)
-        if not number:
-            print("| " + " | ".join(row) + " |", "|---" * len(row) + "|", sep="\n")
-        print("| " + " | ".join(row.values()) + " |", flush=True)
+    print_table(f"Remedies on {Path(options.scenario).name}", [measure(options, plan, solver) for plan, solver in runs])
 
 
 if __name__ == "__main__":

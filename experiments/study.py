@@ -20,6 +20,7 @@ from fmjax.solvers.devices import use_all_cpu_cores
 from fmjax.tables.csv_text import write_csv
 
 OBJECTIVES = {kind.name: kind for kind in (CoverageObjective, PaperObjective)}
+LIMITS = ("max_reduction_db", "step_db", "keep_share", "sectors", "budget")
 WEIGHTS = ("foreign", "home", "loss", "power", "station")
 
 
@@ -33,6 +34,9 @@ def option_parser(description: str | None, *, seconds: float | None, seeds: int)
     parser.add_argument("--protection", default="stereo", help="default: %(default)s")
     parser.add_argument("--max-reduction-db", type=float, default=Limits.max_reduction_db, help="default: %(default)s")
     parser.add_argument("--step-db", type=float, default=Limits.step_db, help="default: %(default)s")
+    parser.add_argument("--keep-share", type=float, default=Limits.keep_share, help="default: %(default)s")
+    parser.add_argument("--sectors", type=int, default=Limits.sectors, help="default: %(default)s")
+    parser.add_argument("--budget", type=float, help="default: none")
     parser.add_argument("--objective", choices=OBJECTIVES, default="coverage", help="default: %(default)s")
     for weight in WEIGHTS:
         parser.add_argument(f"--{weight}", type=float, metavar="WEIGHT", help=f"objective.{weight}")
@@ -47,8 +51,8 @@ class Study:
         if options.seconds is not None:
             check_range("--seconds", options.seconds, 0.001)
         self.seeds, self.objective, self.out = range(options.seeds), _objective(options), options.out.expanduser()
-        rules = load_protection(options.protection), Limits(options.max_reduction_db, options.step_db)
-        self.problem = Problem(load_scenario(options.scenario), *rules)
+        limits = Limits(**{key: getattr(options, key) for key in LIMITS})
+        self.problem = Problem(load_scenario(options.scenario), load_protection(options.protection), limits)
         self.today_db = np.zeros(self.problem.transmitter_count)
         self.today = figures(self.problem, self.today_db)
         self._rows: list[dict[str, Any]] = []
@@ -79,7 +83,7 @@ class Study:
         gain = objective.exact(self.problem, self.today_db) - solution.objective
         row = {"label": label, "seed": seed, "objective": solution.objective, "gain": gain}
         row |= {key: solution.details.get(key) for key in ("seconds", "compile_seconds", "replicas", "swap_rate")}
-        self._rows.append(row | figures(self.problem, solution.reduction_db))
+        self._rows.append(row | figures(self.problem, solution.remedies))
         write_csv(self.runs, self._path("runs.csv"))
         print(f"{label}, seed {seed}: gain {gain:,.6g} in {row['seconds']:.1f} s", file=sys.stderr)
         return solution.reduction_db

@@ -6,7 +6,6 @@ from fmjax.cli.composing import composing
 from fmjax.cli.inspecting import print_config, print_info
 from fmjax.cli.jobs import command_line, key_of, out_folder, run_job
 from fmjax.cli.quoting import quote_override
-from fmjax.cli.shelf import keeping_scenarios, read_ahead
 from fmjax.cli.terminal import note
 from fmjax.cli.verbs import Job, load_verb
 
@@ -19,12 +18,9 @@ _UNHEEDED = {
 _UNHEEDED_ALONE = dict.fromkeys(("hydra.sweep", "hydra.launcher", "hydra/launcher"), "it belongs to a sweep, so add -m")
 
 
-@keeping_scenarios()
 def dispatch(verb: str, options: argparse.Namespace) -> int:
     """Run the command and return its exit status."""
     as_typed = _with_out_for_hydra_dirs(options.overrides)
-    if not (options.cfg or options.info):
-        read_ahead(as_typed)
     overrides = [quote_override(each, load_verb(verb), options.multirun) for each in as_typed]
     with composing(verb, options.config_dir, options.config_name) as composer:
         if options.cfg:

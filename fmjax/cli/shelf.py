@@ -39,7 +39,7 @@ def keeping_scenarios() -> Iterator[None]:
 def read_ahead(overrides: Sequence[str]) -> None:
     """Start on the folder that was typed, in case the composed settings ask for just that. Errors wait until then."""
     typed = dict(each.partition("=")[::2] for each in overrides)
-    is_plain = not any(key.lstrip("+").startswith(("home", "tables", "hydra/launcher")) for key in typed)
+    is_plain = not any(key.lstrip("+").startswith(("home", "tables", "hydra/launcher", "experiment")) for key in typed)
     if is_plain and typed.get("scenario") and _is_folder(typed["scenario"]):
         from fmjax.runs.inputs import load_scenario
         from fmjax.tables.options import TableOptions

@@ -55,8 +55,8 @@ def _fill(page: Any, columns: list[Column], header: Any, as_text: Any) -> None:
             page.set_column(column, column, min(longest + 1, _WIDEST_COLUMN), as_text)
     by_kind = {"flag": page.write_boolean, "number": page.write_number, "text": write_text}
     writers = [by_kind[kind] for _, kind, _ in columns]
-    for row, cells in enumerate(zip(*(cells for _, _, cells in columns), strict=True), 1):
-        for column, cell in enumerate(cells):
+    for row, across in enumerate(zip(*(cells for _, _, cells in columns), strict=True), 1):
+        for column, cell in enumerate(across):
             if cell is not None:
                 writers[column](row, column, cell)
 

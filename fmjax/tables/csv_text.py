@@ -41,5 +41,7 @@ def _cells(column: pd.Series) -> list[object]:
 def _cell(value: object) -> object:
     if isinstance(value, bool):
         return "true" if value else "false"
+    if isinstance(value, int | float):
+        return value
     # The csv module quotes a line feed, but on some versions not a bare carriage return.
-    return value if isinstance(value, int | float) else re.sub(r"\r\n?", "\n", escape_formula(str(value)))
+    return escape_formula(str(value)).replace("\r\n", "\n").replace("\r", "\n")

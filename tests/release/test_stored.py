@@ -67,10 +67,12 @@ def test_other_settings_are_still_another_run(capsys):
     assert "limits.step_db was 1 and is now 2" in capsys.readouterr().err
 
 
-def test_a_half_finished_run_resumes_to_the_unbroken_plan(capsys):
+def test_a_half_finished_run_goes_on_to_a_plan_as_good_as_the_unbroken_one(capsys):
+    """The random numbers are no longer the release's, so the plan itself may differ."""
     assert main(RELEASE["unfinished"]["half_run"].split()) == 0
     assert "Resuming from checkpoint" in capsys.readouterr().err
-    assert cuts_in("half_run") == cuts_in("runs/clustered_sa")
+    resumed, unbroken = summary_in("half_run"), summary_in("runs/clustered_sa")
+    assert resumed["objective"] == pytest.approx(unbroken["objective"], abs=0.01)
 
 
 def test_a_half_finished_sweep_goes_on_where_it_stopped():
@@ -78,7 +80,11 @@ def test_a_half_finished_sweep_goes_on_where_it_stopped():
     assert main(RELEASE["unfinished"]["half_sweep"].split()) == 0
     assert contents("half_sweep/0") == finished
     assert "Resuming from checkpoint" in Path("half_sweep/logs/1.log").read_text(encoding="utf-8")
-    assert [cuts_in(f"half_sweep/{job}") for job in range(3)] == RELEASE["unbroken_sweep_db"]
+    scenario = fmjax.load_scenario("imported")
+    for job, cuts_db in enumerate(RELEASE["unbroken_sweep_db"]):
+        plan = pd.read_csv(f"half_sweep/{job}/plan.csv")[["id"]].assign(reduction_db=cuts_db)
+        unbroken = fmjax.evaluate(scenario, plan).summary["objective"]
+        assert summary_in(f"half_sweep/{job}")["objective"] == pytest.approx(unbroken, abs=0.01)
 
 
 def test_old_runs_compare_with_a_new_one(caplog):

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 from fmjax.clustering import rank_interferers
+from fmjax.results import files, workbook
 from fmjax.results.files import RUN_FILES
 from fmjax.results.ranking_files import write_ranking
 from fmjax.runs.plans import read_plan
@@ -108,8 +109,13 @@ def test_no_csv_cell_is_a_formula(awkward_run, awkward_texts):
     assert set(awkward_texts) <= set(map(unescape_formula, names))
 
 
-def test_the_workbook_holds_the_tables_and_no_formula(awkward_run):
+@pytest.mark.parametrize("made", ["here", "apart", "here after all"])
+def test_the_workbook_holds_the_tables_and_no_formula(awkward_run, made, tmp_path, monkeypatch):
     result, folder = awkward_run
+    if made != "here":
+        monkeypatch.setattr(files, "_MANY_STATIONS", -1)
+        monkeypatch.setattr(workbook, *(("make", None) if made == "apart" else ("__file__", "missing.py")))
+        result.write(folder := tmp_path)
     book = openpyxl.load_workbook(folder / "plan.xlsx")
     assert book.sheetnames[:3] == ["plan", "why", "services"]
     for sheet in book:

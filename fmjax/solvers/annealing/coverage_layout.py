@@ -1,6 +1,7 @@
 """Lays out the open inequalities of the coverage objective as a landscape."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float64
@@ -15,6 +16,7 @@ from fmjax.model.settings import TIE
 from fmjax.solvers.annealing.coverage_landscape import FATAL
 from fmjax.solvers.annealing.cpu_coverage import CpuCoverage
 from fmjax.solvers.annealing.gpu_coverage import Fixed, GpuCoverage
+from fmjax.solvers.annealing.kernels import Kernels
 from fmjax.solvers.annealing.landscape import Landscape, shared_fields
 from fmjax.solvers.annealing.rules import build_guarantee, build_rules
 from fmjax.solvers.annealing.steps import Packing
@@ -22,11 +24,11 @@ from fmjax.solvers.annealing.tiles import Block, Tiling
 
 
 def build_coverage_landscape(
-    leeway: Leeway, objective: CoverageObjective, pack: Callable[[Tiling], Packing], for_gpu: bool
+    leeway: Leeway, objective: CoverageObjective, pack: Callable[[Tiling], Packing], kernels: Kernels
 ) -> tuple[Landscape, Packing]:
     """The open inequalities as tiles, still on the host."""
     problem, limits = leeway.problem, leeway.problem.limits
-    kind = GpuCoverage if for_gpu else CpuCoverage
+    kind = GpuCoverage if kernels.for_gpu else CpuCoverage
     inequalities = build_inequalities(problem, objective, TIE - kind.spare_margin, leeway, np.float32)
     blocks = map_on_threads(lambda block: _in_tiling_order(problem, block), inequalities.blocks)
     strongest = np.float32(FATAL / power_factor(limits.levels_db[-1]))  # fatal at every level, as is any stronger
@@ -35,9 +37,9 @@ def build_coverage_landscape(
     packing, worth = pack(tiling), tiling.strips([block.worth for block in blocks])
     constant = tiling.strips([block.constant for block in blocks])
     most_terms = max((len(block.transmitters) for block in blocks), default=0)
-    fields = shared_fields(leeway, objective, tiling, packing, kind.power_type) | {
+    fields: dict[str, Any] = shared_fields(leeway, objective, tiling, packing, kernels, kind.power_type) | {
         "coefficients": tiling.coefficients(with_floors, packing.tile_place, packing.steps.strip.size, np.float32),
-        "constant": Fixed.on_host(constant, most_terms) if for_gpu else constant,
+        "constant": Fixed.on_host(constant, most_terms) if kernels.for_gpu else constant,
         "worth": worth,
         "settled_cost": inequalities.settled_cost - worth.sum(),
         "grid_levels": len(limits.levels_db),
@@ -49,11 +51,11 @@ def build_coverage_landscape(
                 [0 * block.worth if block.audience is None else block.audience for block in blocks]
             )
             column = tiling.strips([_server_column(block, limits.sectors) for block in blocks]).astype(np.int32)
-            guarantee = build_guarantee(leeway, len(fields["power"]), stations, audience, column)
+            guarantee = build_guarantee(leeway, len(fields["power"]), stations, audience, column, kernels)
         own_costs = np.abs(fields["level_cost"]).max(axis=1, where=np.isfinite(fields["level_cost"]), initial=0)
         at_stake = worth.sum() + own_costs.sum() + stations * (objective.station + objective.antenna)
         fields["rules"] = build_rules(leeway, objective, stations, at_stake, guarantee)
-    if for_gpu:
+    if kernels.for_gpu:
         return GpuCoverage(**fields), packing
     return CpuCoverage(**fields, has_server=fields["coefficients"].max(axis=1) > 0), packing
 

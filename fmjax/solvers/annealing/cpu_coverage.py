@@ -14,7 +14,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float32, Float64, Int32
 
 from fmjax.solvers.annealing.coverage_landscape import FATAL, CoverageLandscape
-from fmjax.solvers.annealing.kernels import add_item, item, native_loop, running_sum, take
+from fmjax.solvers.annealing.cpu_kernels import native_loop
+from fmjax.solvers.annealing.kernels import add_item, item, take
 from fmjax.solvers.annealing.landscape import Levels, MoverLevels
 from fmjax.solvers.annealing.steps import Step
 
@@ -76,7 +77,7 @@ class CpuCoverage(CoverageLandscape):
             return jax.lax.while_loop(lambda state: state[0] != 0, price_row, (rows, ends))[1]
 
         ends = native_loop(_tiles_in(step), price_tile, jnp.zeros(len(powers) * (count + 1))).reshape(-1, count + 1)
-        return running_sum(jnp.where(np.arange(count) < count - 1, ends[:, 1:], 0), reverse=True)
+        return self.kernels.running_sum(jnp.where(np.arange(count) < count - 1, ends[:, 1:], 0), reverse=True)
 
     def add_changes(
         self,
@@ -113,7 +114,9 @@ def _linear(coefficients: Float32[Array, " rows"], power: Float64[Array, ""] | f
 
 def _when(condition: Bool[Array, ""], change: Callable[[Array], Array], state: Array) -> Array:
     """A loop of one turn or none, since XLA would copy the state for a conditional."""
-    return jax.lax.while_loop(lambda both: both[0], lambda both: (False, change(both[1])), (condition, state))[1]
+    return jax.lax.while_loop(
+        lambda both: both[0], lambda both: (jnp.array(False), change(both[1])), (condition, state)
+    )[1]
 
 
 def _tiles_in(step: Step) -> Index:

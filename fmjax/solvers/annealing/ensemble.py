@@ -1,7 +1,7 @@
 """Replicas on a tiled landscape. A *round* is an exchange and some sweeps, and the host waits only for its end.
 
 Between rounds a replica is only its levels and, under a budget, what it last found each change to be worth. So a
-checkpoint is small. Margins are summed afresh in each round, so rounding never accumulates, and a resumed run repeats
+checkpoint is small. Margins are summed afresh after each one, so rounding never accumulates, and a resumed run repeats
 an unbroken one.
 """
 
@@ -22,7 +22,7 @@ from fmjax.solvers.annealing.itinerary import Itinerary, Leg
 from fmjax.solvers.annealing.landscape import Chain, Landscape, Levels, Margins, Route
 from fmjax.solvers.annealing.moves import Turns, run_steps
 from fmjax.solvers.annealing.remedies import priced
-from fmjax.solvers.annealing.replicas import Replicas, over_replicas
+from fmjax.solvers.annealing.replicas import Outcome, Plans, Replicas, best_mix, over_replicas
 from fmjax.solvers.annealing.rules import Ledger
 from fmjax.solvers.annealing.steps import Members, Packing
 
@@ -72,19 +72,19 @@ def round_programs(move: str, mesh: Mesh, batched: bool) -> Programs:
 class Ensemble(Replicas):
     """Queues a round's calls."""
 
-    def __init__(
-        self, landscape: Landscape, packing: Packing, replicas: int, move: str, seed: int, for_gpu: bool = False
-    ) -> None:
+    _chain: Chain  # as the last round left it, on the devices
+
+    def __init__(self, landscape: Landscape, packing: Packing, replicas: int, move: str, seed: int) -> None:
         super().__init__(np.asarray(landscape.column_band), replicas, seed)
         self.programs = round_programs(move, self._mesh, landscape.batches_replicas)
-        self._landscape, self._packing, self._for_gpu = self._place(landscape), packing, for_gpu
+        self._landscape, self._packing = self._place(landscape), packing
         if landscape.rules is not None and landscape.rules.budget is not None:
             self.benefits = np.zeros((replicas, len(landscape.rules.budget.change_cost)))
         self.restrict(None)
 
     def restrict(self, members: Members | None) -> None:
         members = self._packing.movable if members is None else members
-        self._itinerary = Itinerary(self._landscape, self._packing, members, self._for_gpu)
+        self._itinerary = Itinerary(self._landscape, self._packing, members)
 
     def compile(self) -> None:
         """XLA compiles one program while Python traces the next."""
@@ -94,7 +94,7 @@ class Ensemble(Replicas):
             jax.tree.map(lambda part: np.zeros((len(plans), *part.shape), part.dtype), landscape.constant)
         )
         levels, (leg, turns) = self._spread(plans), next(itinerary.legs(pairs, 0, random))
-        pairing, luck = Pairing._make((plans, plans, pairs, pairs[:, 0] < 0)), draw_luck(landscape, random, len(plans))
+        pairing, luck = best_mix(levels, levels), draw_luck(landscape, random, len(plans))
         arguments = (
             (leg, (Chain(levels, margins, self._opening_ledger()), turns)),
             (itinerary.covering, (pairing, luck, margins)),
@@ -104,20 +104,46 @@ class Ensemble(Replicas):
             lowered = (program.lower(landscape, *own) for program, own in zip(self.programs, arguments, strict=True))
             list(pool.map(_compile, lowered))
 
-    def _run(self, pairing: Pairing, pair: np.ndarray, temperatures: np.ndarray, sweeps: int, exchanges: bool) -> tuple:
-        landscape, itinerary, programs = self._landscape, self._itinerary, self.programs
-        pairing, random = self._seated(pairing), np.random.default_rng([self.seed, self.rounds, 1])
-        self.rounds += 1
+    def fold(self, plans: Plans | None, best: Plans, sweeps: int) -> Outcome:
+        """As one round, so that the plans stay on a GPU until its end."""
+        random, own = self._next_stream(), np.arange(self.replicas)
         with jax.enable_x64(True):
-            levels = self._spread(pairing.first)
-            margins = programs.sum_up(landscape, itinerary.whole, levels)
+            chain = self._chain if plans is None else self._summed(self._seated(plans))
+            chain = self._exchanged(chain, best_mix(chain.levels, self._spread(self._seated(best))), own, random)
+            for shift in self.shifts:
+                levels = chain.levels if self._landscape.kernels.for_gpu else np.asarray(chain.levels)
+                others = self._spread(levels[(self._seats - shift) % self.replicas])
+                chain = self._exchanged(chain, best_mix(chain.levels, others), own, random)
+            _, after, costs = self._swept(chain, np.zeros((self.replicas, 2)), sweeps, random)
+        return Outcome(after, costs, 0, 0)
+
+    def _run(self, pairing: Pairing, pair: np.ndarray, temperatures: np.ndarray, sweeps: int, exchanges: bool) -> tuple:
+        pairing, random = self._seated(pairing), self._next_stream()
+        with jax.enable_x64(True):
+            chain = self._summed(pairing.first)
             if exchanges:
-                luck = jax.tree.map(lambda part: part[pair][self._seats], draw_luck(landscape, random, self.replicas))
-                levels, margins = programs.exchange(landscape, itinerary.covering, (pairing, luck, margins))
-            chain = Chain(levels, margins, self._opening_ledger())
-            for leg, turns in itinerary.legs(temperatures, sweeps, random):
-                chain, costs = programs.advance(landscape, leg, (chain, self._seated(turns)))
-            results = jax.device_get((levels, chain.levels, costs, chain.ledger.benefit))
+                pairing = pairing._replace(first=chain.levels, second=self._spread(pairing.second))
+                chain = self._exchanged(chain, pairing, pair, random)
+            return self._swept(chain, temperatures, sweeps, random)
+
+    def _next_stream(self) -> np.random.Generator:
+        self.rounds += 1
+        return np.random.default_rng([self.seed, self.rounds, 1])  # the 1 keeps it apart from the kicks' streams
+
+    def _summed(self, plans: Any) -> Chain:
+        levels = self._spread(plans)
+        return Chain(levels, self.programs.sum_up(self._landscape, self._itinerary.whole, levels))
+
+    def _exchanged(self, chain: Chain, pairing: Pairing, pair: np.ndarray, random: np.random.Generator) -> Chain:
+        luck = jax.tree.map(lambda part: part[pair][self._seats], draw_luck(self._landscape, random, self.replicas))
+        return Chain(*self.programs.exchange(self._landscape, self._itinerary.covering, (pairing, luck, chain.margins)))
+
+    def _swept(self, start: Chain, temperatures: np.ndarray, sweeps: int, random: np.random.Generator) -> tuple:
+        """The levels before and after, and the costs. Here alone the host waits."""
+        chain = start._replace(ledger=self._opening_ledger())
+        for leg, turns in self._itinerary.legs(temperatures, sweeps, random):
+            chain, costs = self.programs.advance(self._landscape, leg, (chain, self._seated(turns)))
+        self._chain, results = chain, jax.device_get((start.levels, chain.levels, costs, chain.ledger.benefit))
         *outcome, self.benefits = jax.tree.map(lambda result: result[: self.replicas], results)
         return tuple(outcome)
 

@@ -7,7 +7,6 @@ temperature, the same draw gives the best mix of the two. A station's guarantee 
 is a penalty in that sum. A budget is not, so the chain also carries what has been spent so far.
 """
 
-import math
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float64, Int32
 
 from fmjax.solvers.annealing.coverage_landscape import CoverageLandscape
-from fmjax.solvers.annealing.kernels import add_at, only, sum_rows, take
+from fmjax.solvers.annealing.kernels import add_at, only, take
 from fmjax.solvers.annealing.landscape import Landscape, Levels, Margins, Route
 from fmjax.solvers.annealing.rules import SPENDING_REACH
 from fmjax.solvers.annealing.tiles import BAND_REACH
@@ -27,7 +26,6 @@ _WINDOW = 2 * BAND_REACH + 1
 _MIXES = 2**_WINDOW
 _SWAPPED = (np.arange(_MIXES) >> np.arange(_WINDOW)[:, None] & 1).astype(bool)
 _OWN_BAND_SWAPPED = _SWAPPED[BAND_REACH]
-_STRIPS_IN_CACHE = 16  # with all their mixes
 
 
 class Pairing(NamedTuple):
@@ -106,14 +104,11 @@ def _mix_costs(
 
     def strip_costs(strip: tuple) -> Float64[Array, " mixes"]:
         first, changes, worth = strip
-        return sum_rows(landscape.row_cost(under_mixes(first, changes), worth) - landscape.row_cost(first, worth))
+        return landscape.kernels.sum_rows(
+            landscape.row_cost(under_mixes(first, changes), worth) - landscape.row_cost(first, worth)
+        )
 
-    strips = first, changes, landscape.worth
-    at_a_time = math.gcd(len(landscape.worth), _STRIPS_IN_CACHE)
-    rows = jax.lax.platform_dependent(
-        cpu=lambda: jax.lax.map(strip_costs, strips, batch_size=at_a_time),
-        default=lambda: jax.vmap(strip_costs)(strips),
-    )
+    rows = landscape.kernels.map_strips(strip_costs, (first, changes, landscape.worth))
     own = landscape.own_costs(pairing.second) - landscape.own_costs(pairing.first)
     costs = add_at(jnp.where(_OWN_BAND_SWAPPED, _by_band(landscape, own)[:, None], 0), landscape.strip_band, rows)
     if (rules := landscape.rules) is None or (guarantee := rules.guarantee) is None:

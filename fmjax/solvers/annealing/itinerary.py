@@ -31,7 +31,8 @@ class Leg(NamedTuple):
 class Itinerary:
     """The steps of one stage."""
 
-    def __init__(self, landscape: Landscape, packing: Packing, members: Members, for_gpu: bool) -> None:
+    def __init__(self, landscape: Landscape, packing: Packing, members: Members) -> None:
+        for_gpu = landscape.kernels.for_gpu
         self._landscape, self._for_gpu, self._steps = landscape, for_gpu, packing.steps_of(members)
         self._is_member = np.isin(np.asarray(packing.steps.movers)[:, :: packing.sectors] // packing.sectors, members)
         self._empty_step = len(packing.steps.tile) - 1

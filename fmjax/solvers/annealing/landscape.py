@@ -17,7 +17,7 @@ from jaxtyping import Array, Bool, Float, Float64, Int32
 from fmjax.model.leeway import Leeway
 from fmjax.model.objectives import CoverageObjective, PaperObjective
 from fmjax.model.plan import power_factor
-from fmjax.solvers.annealing.kernels import Tree, add_at, histogram, item, running_sum, sum_rows, take
+from fmjax.solvers.annealing.kernels import Kernels, Tree, add_at, item, take
 from fmjax.solvers.annealing.rules import Ledger, Rules
 from fmjax.solvers.annealing.steps import NOWHERE, Packing, Step
 from fmjax.solvers.annealing.tiles import Tiling, bucket
@@ -63,6 +63,7 @@ class Landscape(eqx.Module):
     strip_band: Int32[Array, " strips"]
     column_band: Int32[Array, " columns"]
     rules: Rules | None  # None for plain cuts without guarantee or budget
+    kernels: Kernels = eqx.field(static=True)
     band_count: int = eqx.field(static=True)
     contested_tiles: int = eqx.field(static=True)  # at the head of each step, where all such tiles are
 
@@ -90,7 +91,9 @@ class Landscape(eqx.Module):
         """The change of the rows' cost if each mover went to its target."""
         before, worth = take(margins, step.strip), take(self.worth, step.strip)
         change = self.row_cost(before + self.margin_change(levels, step, target), worth) - self.row_cost(before, worth)
-        return add_at(jnp.zeros(len(target)), jnp.where(step.strip < 0, NOWHERE, step.slot), sum_rows(change))
+        return add_at(
+            jnp.zeros(len(target)), jnp.where(step.strip < 0, NOWHERE, step.slot), self.kernels.sum_rows(change)
+        )
 
     def move(self, margins: Margins, levels: Levels, step: Step, target: MoverLevels) -> Margins:
         """The margins once each mover has gone to its target."""
@@ -160,11 +163,18 @@ class Landscape(eqx.Module):
         levels, movers = len(self.power), len(step.movers)
         counted &= (end > 0) & (step.strip >= 0)[:, None]
         index = jnp.where(counted, end - 1 + levels * step.slot[:, None], NOWHERE)
-        return running_sum(histogram(movers * levels, index, values).reshape(movers, levels), reverse=True)
+        return self.kernels.running_sum(
+            self.kernels.histogram(movers * levels, index, values).reshape(movers, levels), reverse=True
+        )
 
 
 def shared_fields(
-    leeway: Leeway, objective: CoverageObjective | PaperObjective, tiling: Tiling, packing: Packing, dtype: type
+    leeway: Leeway,
+    objective: CoverageObjective | PaperObjective,
+    tiling: Tiling,
+    packing: Packing,
+    kernels: Kernels,
+    dtype: type,
 ) -> dict[str, Any]:
     """The fields of a landscape that both objectives fill in the same way. Powers are of `dtype`."""
     problem, limits = leeway.problem, leeway.problem.limits
@@ -181,6 +191,7 @@ def shared_fields(
         "power": power_factor(cuts_db).astype(dtype),
         "level_cost": np.where(allowed.reshape(-1, len(level)), cut_cost, np.inf),
         "rules": None,
+        "kernels": kernels,
         "levels_per_octave": dtype(10 * math.log10(2) / problem.limits.step_db),
         "strip_band": tiling.strip_band,
         "column_band": tiling.column_band,

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float32, Float64, Int32
 
 from fmjax.solvers.annealing.coverage_landscape import CoverageLandscape
-from fmjax.solvers.annealing.kernels import COLDEST, draw, item, take
+from fmjax.solvers.annealing.kernels import COLDEST, item, take
 from fmjax.solvers.annealing.landscape import Chain, Landscape, MoverLevels, Route
 from fmjax.solvers.annealing.patterns import Dice
 from fmjax.solvers.annealing.remedies import move_under_limits
@@ -25,7 +25,7 @@ def heat_bath(
 ) -> MoverLevels:
     """Price every level of each mover, and draw one."""
     price = landscape.price_all(chain.margins, chain.levels, step) + take(landscape.level_cost, step.movers)
-    return draw(price, temperature, chance)
+    return landscape.kernels.draw(price, temperature, chance)
 
 
 def metropolis(

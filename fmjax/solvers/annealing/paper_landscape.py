@@ -15,7 +15,7 @@ from fmjax.model.channels import Channel, map_on_threads
 from fmjax.model.leeway import Leeway
 from fmjax.model.objectives import PaperObjective
 from fmjax.model.settings import TIE
-from fmjax.solvers.annealing.kernels import add_at, nearest, take
+from fmjax.solvers.annealing.kernels import Kernels, add_at, nearest, take
 from fmjax.solvers.annealing.landscape import Landscape, Levels, MoverLevels, TileValues, shared_fields
 from fmjax.solvers.annealing.steps import Packing, Step
 from fmjax.solvers.annealing.tiles import Block, Tiling, cut_into_strips, stack_padded
@@ -174,14 +174,14 @@ class _Rows(NamedTuple):
 
 
 def build_paper_landscape(
-    leeway: Leeway, objective: PaperObjective, pack: Callable[[Tiling], Packing]
+    leeway: Leeway, objective: PaperObjective, pack: Callable[[Tiling], Packing], kernels: Kernels
 ) -> tuple[Landscape, Packing]:
     """The rows as tiles, still on the host."""
     problem, lowest = leeway.problem, leeway.lowest_power[:, 0]
     channels = map_on_threads(lambda channel: _rows(channel, objective, lowest[channel.transmitters]), problem.channels)
     tiling = Tiling(problem, blocks := [rows.block for rows in channels])
     packing = pack(tiling)
-    fields = shared_fields(leeway, objective, tiling, packing, np.float64)
+    fields = shared_fields(leeway, objective, tiling, packing, kernels, np.float64)
     for rows in channels:
         fields["level_cost"][rows.block.transmitters] += rows.failing_slope[:, None] * fields["power"]
 

@@ -5,7 +5,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float32, Float64, Int32
 
 from fmjax.solvers.annealing.coverage_landscape import CoverageLandscape
-from fmjax.solvers.annealing.kernels import draw, histogram, take
+from fmjax.solvers.annealing.kernels import take
 from fmjax.solvers.annealing.landscape import Chain, MoverLevels
 from fmjax.solvers.annealing.patterns import TRIALS, Dice, Tables, best_pattern, price_patterns, total_of
 from fmjax.solvers.annealing.rules import Guarantee, Ledger, Rules
@@ -59,7 +59,7 @@ def move_under_limits(
         charge = jnp.where(stays, 0, ledger.price * take(rules.budget.change_cost, station))
         price += charge[:, None] * (np.arange(price.shape[1]) > 0)
 
-    choice = draw(price, temperature, chance)[:, None]
+    choice = landscape.kernels.draw(price, temperature, chance)[:, None]
     target = jnp.where(may_move[:, None], jnp.where(choice < len(landscape.power), choice, pattern), now)
     if rules.budget is not None and ledger.benefit is not None and ledger.spent is not None:
         cost = take(rules.budget.change_cost, station)
@@ -133,7 +133,9 @@ def _audience_lost(
     fails = landscape.fails(before + landscape.margin_change(chain.levels, head, target))
     owner = jnp.where(fails == landscape.fails(before), NOWHERE, owner)
     assert chain.ledger.audience_lost is not None
-    return chain.ledger.audience_lost + histogram(len(guarantee.allowance), owner, jnp.where(fails, share, -share))
+    return chain.ledger.audience_lost + landscape.kernels.histogram(
+        len(guarantee.allowance), owner, jnp.where(fails, share, -share)
+    )
 
 
 def _admit(

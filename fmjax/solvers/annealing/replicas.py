@@ -1,4 +1,4 @@
-"""Replicas on their devices, and the two things that a search asks of them: to temper, and to recombine."""
+"""Replicas on their devices, and what a search asks of them: to temper, and to recombine."""
 
 import abc
 from collections.abc import Callable, Mapping
@@ -28,6 +28,11 @@ class Outcome(NamedTuple):
     costs: Float64[np.ndarray, " replicas"]
     bands_offered: int  # bands in which the plans of a pair differed
     bands_swapped: int
+
+
+def best_mix(plans: Any, others: Any) -> Pairing:
+    """With one plan frozen and the other at infinite temperature, an exchange leaves the first the best of both."""
+    return Pairing._make((plans, others, np.tile([_FROZEN, 0], (len(plans), 1)), np.zeros(len(plans), bool)))
 
 
 def over_replicas(
@@ -64,12 +69,14 @@ class Replicas(abc.ABC):
     """Runs rounds. Random numbers depend on the seed, the round and the replica, but not on the devices."""
 
     benefits: Float64[np.ndarray, "replicas stations"] | None = None  # carried between rounds under a budget
+    _plans: Plans  # as they were last tempered
 
     def __init__(self, column_band: Int32[np.ndarray, " columns"], replicas: int, seed: int) -> None:
         self.replicas, self.seed, self.rounds, self._band = replicas, seed, 0, column_band
         devices = jax.local_devices()
         per_device = -(-replicas // len(devices))
         self._mesh = Mesh(np.array(devices[: -(-replicas // per_device)]), ("replicas",))
+        self.shifts = [2**doubling for doubling in range((replicas - 1).bit_length())]
         self.devices = self._mesh.size
         self._seats = np.arange(per_device * self._mesh.size) % replicas  # spare seats repeat a replica
 
@@ -92,19 +99,29 @@ class Replicas(abc.ABC):
         partner = np.clip(((own + parity) ^ 1) - parity, 0, self.replicas - 1) if exchanges else own
         pairs = np.stack([np.minimum(own, partner), np.maximum(own, partner)], axis=1)
         pairing: tuple = plans[pairs[:, 0]], plans[pairs[:, 1]], 1 / first[pairs], own > partner
-        exchanged, after, costs = self._run(
+        exchanged, self._plans, costs = self._run(
             Pairing(*pairing), pairs[:, 0], np.stack([first, last], axis=1), sweeps, exchanges
         )
         return Outcome(
-            after, costs, self._bands_differing(plans, plans[partner]), self._bands_differing(plans, exchanged)
+            self._plans, costs, self._bands_differing(plans, plans[partner]), self._bands_differing(plans, exchanged)
         )
 
     def recombine(self, plans: Plans, others: Plans, sweeps: int = 1) -> Outcome:
         """Take the best mix of each plan and its other, then descend from it."""
         own = np.arange(self.replicas)
-        pairing: tuple = plans, others, np.tile([_FROZEN, 0], (self.replicas, 1)), own < 0
-        _, after, costs = self._run(Pairing(*pairing), own, np.zeros((self.replicas, 2)), sweeps, True)
+        _, after, costs = self._run(best_mix(plans, others), own, np.zeros((self.replicas, 2)), sweeps, True)
         return Outcome(after, costs, 0, 0)
+
+    def fold(self, plans: Plans | None, best: Plans, sweeps: int) -> Outcome:
+        """Mix each plan with the best so far and, by doubling, with all others; then descend.
+
+        None stands for the plans of the last round, where no checkpoint lies between, so that its sums can serve.
+        """
+        outcome = self.recombine(self._plans if plans is None else plans, best, sweeps * (not self.shifts))
+        for shift in self.shifts:
+            others = np.roll(outcome.plans, shift, axis=0)
+            outcome = self.recombine(outcome.plans, others, sweeps * (shift == self.shifts[-1]))
+        return outcome
 
     @abc.abstractmethod
     def _run(self, pairing: Pairing, pair: np.ndarray, temperatures: np.ndarray, sweeps: int, exchanges: bool) -> tuple:

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float64, Int32
 
 from fmjax.model.leeway import Leeway
 from fmjax.model.objectives import CoverageObjective
-from fmjax.solvers.annealing.kernels import histogram, take
+from fmjax.solvers.annealing.kernels import Kernels, take
 from fmjax.solvers.annealing.steps import NOWHERE
 from fmjax.solvers.annealing.tiles import bucket
 
@@ -32,11 +32,12 @@ class Guarantee(eqx.Module):
     owner: Int32[Array, "strips strip_rows"]  # NOWHERE for those
     open_audience: Float64[Array, " columns"]  # the sum of those shares: the rest is safe under every plan
     guarded_strips: Int32[Array, " guarded"]  # those with some audience
+    kernels: Kernels = eqx.field(static=True)
 
     def audience_lost(self, fails: Failing) -> PerStation:
         """From scratch."""
         share, owner, fails = take((self.audience, self.owner, fails), self.guarded_strips)
-        return histogram(len(self.allowance), jnp.where(fails, owner, NOWHERE), share)
+        return self.kernels.histogram(len(self.allowance), jnp.where(fails, owner, NOWHERE), share)
 
 
 class Budget(eqx.Module):
@@ -160,6 +161,7 @@ def build_guarantee(
     stations: int,
     audience: Float64[np.ndarray, "strips strip_rows"],
     column: Int32[np.ndarray, "strips strip_rows"],
+    kernels: Kernels,
 ) -> Guarantee:
     """The guarantee, from each row's share of its server's audience, and the server's column."""
     assert leeway.area_loss is not None
@@ -174,5 +176,6 @@ def build_guarantee(
         owner,
         np.bincount(column.ravel(), audience.ravel(), stations * sectors),
         np.pad(guarded, (0, bucket(len(guarded), least=8) - len(guarded))),
+        kernels,
     )
     return Guarantee(*parts)

@@ -84,9 +84,9 @@ class Effort:
         cycles = schedule.polish_cycles or (schedule.usual_cycles if time_limit_s is None else math.inf)
         self.cycles = cycles if schedule.polish else 0
 
-    def observe(self, seconds: float, sweeps: int, share: float) -> None:
+    def observe(self, seconds: float, sweeps: int, share: float, overheads: int = 1) -> None:
         """Learn the machine's pace from one round."""
-        pace = seconds / (sweeps * share + _ROUND_OVERHEAD)
+        pace = seconds / (sweeps * share + overheads * _ROUND_OVERHEAD)
         self._seconds_per_work = 0.7 * self._seconds_per_work + 0.3 * pace if self._seconds_per_work else pace
 
     def sweeps_left(self, stage: int, cooled: float, done: int, seconds_left: float) -> int:

@@ -115,7 +115,7 @@ class Search:
             state.plans, state.cooled, state.stage_sweeps = outcome.plans, cooled, state.stage_sweeps + sweeps
             self._note_progress()
             self._save()
-        self._fold(state.plans, last_sweeps=1)
+        self._fold(state.plans, sweeps=1)
         self._note_progress()
         state.plans = np.tile(state.best, (ensemble.replicas, 1))
         state.stage, state.cooled, state.stage_sweeps = state.stage + 1, 0.0, 0
@@ -144,7 +144,8 @@ class Search:
         cycle = schedule.cycle(state.cycles)
         cycle = cycle if self._can_afford(cycle.sweeps) else schedule.cycle(0)
         first, last = np.full(replicas, cycle.first), np.full(replicas, cycle.last)
-        self._fold(self._round(self._ensemble.temper, plans, first, last, sweeps=cycle.sweeps, exchanges=False).plans)
+        self._round(self._ensemble.temper, plans, first, last, sweeps=cycle.sweeps, exchanges=False)
+        self._fold(None, sweeps=0)
         state.cycles += 1
         self._note_progress()
         self._save()
@@ -155,13 +156,10 @@ class Search:
         self._keep_best(self._round(self._ensemble.recombine, plans, plans, sweeps=1))
         self._note_progress()
 
-    def _fold(self, plans: Plans, last_sweeps: int = 0) -> None:
-        """Mix the best bands of all replicas, and of the best plan so far, into one plan, and descend from that."""
-        others, doublings = np.broadcast_to(self._state.best, plans.shape), (len(plans) - 1).bit_length()
-        for doubling in range(doublings + 1):
-            outcome = self._round(self._ensemble.recombine, plans, others, sweeps=last_sweeps * (doubling == doublings))
-            plans, others = outcome.plans, np.roll(outcome.plans, 2**doubling, axis=0)
-        self._keep_best(outcome)
+    def _fold(self, plans: Plans | None, sweeps: int) -> None:
+        """Mix the best bands of all replicas, and of the best plan so far, into one plan."""
+        best, exchanges = np.tile(self._state.best, (self._ensemble.replicas, 1)), 1 + len(self._ensemble.shifts)
+        self._keep_best(self._round(self._ensemble.fold, plans, best, sweeps=sweeps, overheads=exchanges))
 
     def _keep_best(self, outcome: Outcome) -> None:
         # The first of the near-equal, since the last bits of a sum may depend on how replicas share devices.
@@ -169,11 +167,13 @@ class Search:
         self._state.best, self._state.best_cost = outcome.plans[winner], float(outcome.costs[winner])
         self._state.tallies[self._state.stage].objective = self._state.best_cost
 
-    def _round(self, run: Callable[..., Outcome], *arguments: Any, sweeps: int, **options: Any) -> Outcome:
+    def _round(
+        self, run: Callable[..., Outcome], *arguments: Any, sweeps: int, overheads: int = 1, **options: Any
+    ) -> Outcome:
         began = time.perf_counter()
         outcome = run(*arguments, sweeps=sweeps, **options)
         seconds, stage = time.perf_counter() - began, self._state.stage
-        self._effort.observe(seconds, sweeps, self._shares[stage])
+        self._effort.observe(seconds, sweeps, self._shares[stage], overheads)
         tally = self._state.tallies[stage]
         tally.sweeps += sweeps
         tally.seconds += seconds

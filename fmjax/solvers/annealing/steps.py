@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from fmjax.solvers.annealing.tiles import Tiling, bucket
 Members = Int64[np.ndarray, " members"]  # stations
 
 NOWHERE = -(2**30)  # an index at which nothing is added, even after an offset
+_DEALT_FILL = 0.92  # that dealing aims at; fuller steps would turn the last stations away
 _LEAST_FILL = 0.88  # of a sweep's steps with tiles; emptier steps are made narrower
 
 
@@ -49,14 +52,19 @@ class Packing:
         # Stations that meet on one strip each need a step of their own, so wider steps would stay part empty.
         width = min(step_entries // tiling.strip_rows, len(owner) / self._crowd(movable))
         narrowest = bucket(int(self._tiles.max()) + 1, least=4)
+        tried: dict[int, Int32[np.ndarray, " stations"]] = {}
         while True:
             self._size_steps(bucket(math.ceil(width), least=narrowest), len(movable))
-            self._station_step = self._first_fit(groups)
-            self.length = int(self._station_step.max()) + 1
-            self.fill = len(owner) / (self.length * self.step_tiles)
-            if self.fill >= _LEAST_FILL or self.step_tiles == narrowest or self.length > 2 * self._crowd(movable):
+            tried[self.step_tiles] = self._deal(groups)
+            length = int(tried[self.step_tiles].max()) + 1
+            is_full = len(owner) >= _LEAST_FILL * length * self.step_tiles
+            if is_full or self.step_tiles == narrowest or length > 2 * self._crowd(movable):
                 break
             width *= 0.85
+        self._size_steps(min(tried, key=lambda tiles: tiles * (int(tried[tiles].max()) + 1)), len(movable))
+        self._station_step = tried[self.step_tiles]
+        self.length = int(self._station_step.max()) + 1
+        self.fill = len(owner) / (self.length * self.step_tiles)
         self.steps, self.tile_place = self._tables(tiling, movable)
 
     def steps_of(self, members: Members) -> Int32[np.ndarray, " some_steps"]:
@@ -76,37 +84,38 @@ class Packing:
         )
         return int((np.arange(1, len(began) + 1) - np.searchsorted(ended, began, side="right")).max(initial=1))
 
-    def _first_fit(self, groups: Sequence[Members]) -> Int32[np.ndarray, " stations"]:
-        """Give each member, the largest first, the earliest step that has room and leaves its rows alone."""
+    def _deal(self, groups: Sequence[Members]) -> Int32[np.ndarray, " stations"]:
+        """Give each member, up the band, the next step that has room and leaves its rows alone.
+
+        Dealing them round fills the steps evenly, and keeps the rows of one step in the cache for the next.
+        """
         station_step = np.full(len(self._tiles), -1, np.int32)
-        # Sets of steps are the bits of an integer: those with room for another mover, and those that reach a block.
-        unfilled, busy = -1, [0] * int(self._end_block.max())
-        room: list[tuple[int, ...]] = []
+        needs = np.column_stack([self._tiles, self._contested, self._first_block, self._end_block]).tolist()
+        # A set of steps is the bits of an integer: those that may be dealt to, and those that reach each block.
+        on_offer, busy, index = 0, [0] * int(self._end_block.max()), -1
+        room: list[list[int]] = []
+
+        def open_steps(count: int) -> int:
+            room.extend([self.step_tiles, self.contested_tiles, self.step_movers] for _ in range(count))
+            return (1 << count) - 1 << len(room) - count
+
         for members in groups:
-            if 2 * self._tiles[members].sum() >= self._crowd(members) * self.step_tiles:
-                unfilled = -1 << len(room)  # a stage that can fill steps of its own is not spread over the gaps
-            members = members[np.lexsort((-self._tiles[members], self._first_block[members]))]
-            needs = (self._tiles, self._contested, self._first_block, self._end_block)
-            last_need, roomy = None, unfilled
-            for member, tiles, contested, first, end in np.column_stack(
-                [members, *(n[members] for n in needs)]
-            ).tolist():
-                if (tiles, contested) != last_need:
-                    last_need, roomy = (tiles, contested), unfilled
-                taken = 0
-                for steps in busy[first:end]:
-                    taken |= steps
+            full_steps = self._tiles[members].sum() / self.step_tiles
+            if 2 * full_steps >= (crowd := self._crowd(members)):  # it fills steps of its own, and need not use gaps
+                on_offer = open_steps(max(math.ceil(full_steps / _DEALT_FILL), crowd))
+            for member in members[np.argsort(self._first_block[members], kind="stable")].tolist():
+                tiles, contested, first, end = needs[member]
+                free = on_offer & ~reduce(or_, busy[first:end], 0)
                 while True:
-                    earliest = (free := roomy & unfilled & ~taken) & -free
-                    index = earliest.bit_length() - 1
-                    if index == len(room):
-                        room.append((self.step_tiles, self.contested_tiles, self.step_movers))
-                    if room[index][0] >= tiles and room[index][1] >= contested:
+                    if not free:
+                        on_offer |= (free := open_steps(1))
+                    further = free >> index + 1 << index + 1 or free
+                    index = (chosen := further & -further).bit_length() - 1
+                    if room[index][0] >= tiles and room[index][1] >= contested and room[index][2]:
                         break
-                    roomy ^= earliest
-                room[index] = room[index][0] - tiles, room[index][1] - contested, room[index][2] - 1
-                unfilled ^= 0 if room[index][2] else earliest
-                busy[first:end] = [steps | earliest for steps in busy[first:end]]
+                    free ^= chosen
+                room[index] = [room[index][0] - tiles, room[index][1] - contested, room[index][2] - 1]
+                busy[first:end] = [steps | chosen for steps in busy[first:end]]
                 station_step[member] = index
         return station_step
 

@@ -97,7 +97,7 @@ class Tiling:
         def tiles_with(links: Bool[np.ndarray, "movable rows"]) -> Bool[np.ndarray, "movable strips sectors"]:
             links = cut_into_strips(links, self.strip_rows)
             if link_sector is None:
-                return links.any(axis=2, keepdims=True)
+                return np.asarray(links.any(axis=2, keepdims=True))
             found = np.zeros((*links.shape[:2], self.sectors + 1), bool)
             np.put_along_axis(found, np.where(links, link_sector, self.sectors), True, axis=2)
             return found[..., :-1]

@@ -15,7 +15,9 @@ from fmjax.model.leeway import Leeway, build_leeway
 from fmjax.model.objectives import CoverageObjective, PaperObjective
 from fmjax.model.problem import Problem
 from fmjax.solvers.annealing.coverage_layout import build_coverage_landscape
+from fmjax.solvers.annealing.cpu_kernels import CpuKernels
 from fmjax.solvers.annealing.ensemble import Ensemble
+from fmjax.solvers.annealing.kernels import Kernels
 from fmjax.solvers.annealing.landscape import Landscape
 from fmjax.solvers.annealing.paper_landscape import build_paper_landscape
 from fmjax.solvers.annealing.replicas import Replicas
@@ -70,13 +72,12 @@ class TiledWorkspace(Workspace):
 
     landscape: Landscape
     packing: Packing
-    for_gpu: bool
 
     def work(self, members: Int64[np.ndarray, " members"]) -> float:
         return len(self.packing.steps_of(members))
 
     def replicas(self, count: int, move: str, task: Task) -> Replicas:
-        return Ensemble(self.landscape, self.packing, count, move, task.seed, self.for_gpu)
+        return Ensemble(self.landscape, self.packing, count, move, task.seed)
 
     @property
     def shared_bytes(self) -> int:
@@ -98,12 +99,13 @@ def build_workspace(
     """Lay out the objective for a CPU's kernels or a GPU's."""
     leeway = leeway or build_leeway(problem, objective.counts_people)
     movable = np.flatnonzero(leeway.movable)
+    kernels = Kernels() if for_gpu else CpuKernels()
 
     def pack(tiling: Tiling) -> Packing:
         return Packing(tiling, movable, stages, _ACCELERATOR_STEP_ENTRIES if for_gpu else _CPU_STEP_ENTRIES)
 
     if isinstance(objective, CoverageObjective):
-        landscape, packing = build_coverage_landscape(leeway, objective, pack, for_gpu)
+        landscape, packing = build_coverage_landscape(leeway, objective, pack, kernels)
         hot, cold = coverage_temperatures(objective, np.asarray(landscape.worth), len(movable))
         entries = packing.length * packing.step_tiles * landscape.worth.shape[1]
         if problem.limits.sectors > 1:
@@ -112,16 +114,14 @@ def build_workspace(
         sweeps = 30 if problem.limits.in_use else int(np.clip(_STAGE_ENTRIES / entries, 10, 30))
         cycles = int(np.clip(_POLISH_ENTRIES / entries, 10, 30))
     else:
-        landscape, packing = build_paper_landscape(leeway, objective, pack)
+        landscape, packing = build_paper_landscape(leeway, objective, pack, kernels)
         min_power = problem.protection.min_power
         cold = 0.01 * _least(objective.foreign * min_power, objective.home * min_power, objective.power)
         hot = 1e-3 * objective.exact(problem, np.zeros(problem.transmitter_count)) / len(movable)
         sweeps, cycles = 6, 2  # this objective is convex but for the choice of servers
 
     deepest_level = (np.isfinite(landscape.level_cost) * np.arange(len(landscape.power))).max(axis=1)
-    return TiledWorkspace(
-        deepest_level, movable, max(hot, 10 * cold), cold, sweeps, cycles, landscape, packing, for_gpu
-    )
+    return TiledWorkspace(deepest_level, movable, max(hot, 10 * cold), cold, sweeps, cycles, landscape, packing)
 
 
 def coverage_temperatures(

@@ -116,14 +116,19 @@ def test_a_checkpoint_keeps_its_replicas_on_another_machine(problem, monkeypatch
 
 @pytest.fixture
 def now(monkeypatch):
-    """A clock of the test's own, on which a sweep takes a second and a round one more."""
-    now, run = [0.0], ensemble.Ensemble._run
+    """A clock of the test's own, on which a sweep takes a second, and a round's sums or each exchange of a fold one."""
+    now, swept, fold = [0.0], ensemble.Ensemble._swept, ensemble.Ensemble.fold
 
-    def slow_run(self, pairing, pair, temperatures, sweeps, exchanges):
+    def slow_sweeps(self, chain, temperatures, sweeps, random):
         now[0] += sweeps + 1
-        return run(self, pairing, pair, temperatures, sweeps, exchanges)
+        return swept(self, chain, temperatures, sweeps, random)
 
-    monkeypatch.setattr(ensemble.Ensemble, "_run", slow_run)
+    def slow_fold(self, *arguments, **options):
+        now[0] += len(self.shifts)
+        return fold(self, *arguments, **options)
+
+    monkeypatch.setattr(ensemble.Ensemble, "_swept", slow_sweeps)
+    monkeypatch.setattr(ensemble.Ensemble, "fold", slow_fold)
     monkeypatch.setattr(search.time, "perf_counter", lambda: now[0])
     monkeypatch.setattr(base, "Task", lambda *inputs, task=base.Task: task(*inputs, started=now[0]))
     return now
@@ -137,8 +142,25 @@ def test_a_time_limit_too_short_for_the_clusters_merges_them(problem, now):
 
 def test_a_time_limit_leaves_room_for_the_cycles_asked_for(problem, now):
     details = run_solver(FullAnnealing(replicas=2, time_limit_s=200, polish_cycles=4), problem, COVERAGE).details
-    assert details["stages"][-1]["sweeps"] >= 3 * 10
+    assert details["stages"][-1]["sweeps"] >= 4 * 5
     assert details["seconds"] <= 200
+
+
+def test_more_sweeps_than_fit_leave_the_polish_its_time(problem, now):
+    details = run_solver(FullAnnealing(replicas=2, time_limit_s=400, sweeps=10**6), problem, COVERAGE).details
+    stage, polish = details["stages"]
+    assert 150 < stage["seconds"] < 210
+    assert polish["seconds"] > 170
+    fitting = run_solver(FullAnnealing(replicas=2, time_limit_s=400, sweeps=100), problem, COVERAGE).details
+    assert fitting["stages"][0]["sweeps"] == 100 + 1
+
+
+def test_a_checkpoint_with_more_sweeps_than_a_stage_now_has_ends_that_stage(problem):
+    store = Memory()
+    run_solver(FullAnnealing(replicas=2, sweeps=60, polish=False), problem, COVERAGE, hooks=Hooks(store=store))
+    late = next(state for state in store.saved if state["stage_sweeps"] == 45)
+    resumed = run_solver(FullAnnealing(replicas=2, polish=False), problem, COVERAGE, hooks=Hooks(store=Memory(late)))
+    assert resumed.details["stages"][0]["sweeps"] == 45 + 1 + 1
 
 
 def test_a_short_time_limit_still_has_a_polish(problem, now):

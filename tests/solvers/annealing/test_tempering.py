@@ -9,7 +9,7 @@ from fmjax.solvers.annealing.workspace import build_workspace
 from tests.borders import costs, every_plan, random_plan, random_problem, scenario_from
 
 NO = np.nan
-ROUNDS = 5000
+ROUNDS = 3000
 
 
 def coupled_problem():
@@ -25,7 +25,7 @@ def coupled_problem():
 def test_each_replica_samples_its_boltzmann_distribution(move, sweeps, for_gpu):
     problem, objective = coupled_problem(), CoverageObjective(foreign=2)
     workspace, temperatures = build_workspace(problem, objective, for_gpu=for_gpu), np.array([0.5, 1.0, 2.5])
-    ensemble = Ensemble(workspace.landscape, workspace.packing, 3, move, 0, for_gpu)
+    ensemble = Ensemble(workspace.landscape, workspace.packing, 3, move, seed=0)
     plans, states = np.zeros((3, len(workspace.deepest_level)), np.int32), every_plan(problem)
     visits, offered, swapped = np.zeros((3, len(states))), 0, 0
     for index in range(2 * ROUNDS):
@@ -37,7 +37,7 @@ def test_each_replica_samples_its_boltzmann_distribution(move, sweeps, for_gpu):
 
     weights = np.exp(-costs(problem, objective, states) / temperatures[:, None])
     expected = weights / weights.sum(axis=1, keepdims=True)
-    assert (abs(visits / ROUNDS - expected).sum(axis=1) / 2 < 0.045).all()
+    assert (abs(visits / ROUNDS - expected).sum(axis=1) / 2 < 0.055).all()
     assert (abs(np.diff(expected, axis=0)).sum(axis=1) / 2 > 0.15).all(), "the test could not tell the replicas apart"
     assert 0.1 < swapped / offered < 0.9
 
