@@ -4,7 +4,7 @@ import math
 
 OUT_OF_DEVICE_MEMORY = (
     "The device ran out of memory. Lower solver.replicas (with overwrite=true, since a checkpoint keeps its own), "
-    "run fewer jobs on the card at once, or give device=cpu."
+    "run fewer jobs at once, or use a device with more memory."
 )
 
 

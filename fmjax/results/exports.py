@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -24,9 +25,10 @@ def writing_workbook(names: Sequence[str], path: Path, apart: bool) -> Iterator[
     made = b""
     with ExitStack() as stack:
         feeder, maker = stack.enter_context(ThreadPoolExecutor(1)), None
-        if apart and sys.executable:
+        if apart and _runs_on_python():
+            scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="fmjax-", ignore_cleanup_errors=True))
             with suppress(OSError):
-                command, pipe = [sys.executable, "-P", workbook.__file__, *names], subprocess.PIPE
+                command, pipe = [sys.executable, "-P", workbook.__file__, scratch, *names], subprocess.PIPE
                 maker = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
                 stack.callback(_end, maker)
 
@@ -41,8 +43,13 @@ def writing_workbook(names: Sequence[str], path: Path, apart: bool) -> Iterator[
             feeder.shutdown()
             with suppress(OSError):
                 output, _ = maker.communicate()
-                made = b"" if maker.returncode else output
+                made = output if not maker.returncode and output.startswith(b"PK") else b""
     path.write_bytes(made or workbook.make(names, sheets))
+
+
+def _runs_on_python() -> bool:
+    """Inside a GIS or a frozen program, `sys.executable` may be that program."""
+    return Path(sys.executable or "").name.lower().startswith("python") and not getattr(sys, "frozen", False)
 
 
 def _end(process: subprocess.Popen) -> None:

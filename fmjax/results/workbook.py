@@ -1,12 +1,12 @@
-"""Makes a workbook. Run as a program, it takes the sheets' names, reads pickled sheets and prints the file.
+"""Makes a workbook.
 
+Run as a program, it takes a scratch folder and the sheets' names, reads pickled sheets and prints the file.
 It imports nothing of fmjax, so that it starts at once.
 """
 
 import io
 import pickle
 import sys
-import tempfile
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -62,6 +62,5 @@ def _fill(page: Any, columns: list[Column], header: Any, as_text: Any) -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory(prefix="fmjax-") as folder:
-        arriving = (pickle.load(sys.stdin.buffer) for _ in sys.argv[1:])
-        sys.stdout.buffer.write(make(sys.argv[1:], arriving, folder))
+    folder, *sheet_names = sys.argv[1:]
+    sys.stdout.buffer.write(make(sheet_names, (pickle.load(sys.stdin.buffer) for _ in sheet_names), folder))

@@ -40,7 +40,7 @@ class Fields:
         return slice(self.starts[transmitter], self.starts[transmitter + 1])
 
     def discard(self) -> None:
-        """Free the arrays, which are half of a built problem's memory. Any later use of them fails."""
+        """Free the arrays, which are half of a built problem's memory. Any later use of the fields fails."""
         for name in ("pixel", "field_dbuvm", "_made_for"):
             del vars(self)[name]
         vars(self)["field_tropo_dbuvm"] = None

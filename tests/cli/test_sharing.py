@@ -41,7 +41,9 @@ def figures(folder):
 
 
 def test_a_sweep_reads_each_scenario_once_and_builds_it_once_for_each_protection(calls):
-    station = pd.read_csv("a/transmitters.csv", dtype=str)["id"][0]
+    station = min(
+        set.intersection(*(set(pd.read_csv(f"{name}/transmitters.csv").query("country == 'H'")["id"]) for name in "ab"))
+    )
     swept = ["limits.max_reduction_db=10,30", f"lock=[],[{station}]", "protection=stereo,mono", "scenario=a,b"]
     assert main(["solve", "-m", *swept, *QUICK, "out=sweep"]) == 0
     assert calls == ["read_scenario", "build_channels", "build_channels"] * 2

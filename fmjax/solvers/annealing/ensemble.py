@@ -26,7 +26,7 @@ from fmjax.solvers.annealing.replicas import Outcome, Plans, Replicas, best_mix,
 from fmjax.solvers.annealing.rules import Ledger
 from fmjax.solvers.annealing.steps import Members, Packing
 
-_CPU_OPTIONS = {
+_TILE_OPTIONS_ON_A_CPU = {
     # A step's sums are too short for threads, for trees or for a library's kernels.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
     "xla_cpu_experimental_ynn_fusion_type": "",
@@ -63,7 +63,7 @@ def round_programs(move: str, mesh: Mesh, batched: bool) -> Programs:
     """Kept, so that the jobs of a sweep compile once."""
     return Programs(
         *(
-            over_replicas(work, mesh, batched, _CPU_OPTIONS)
+            over_replicas(work, mesh, batched, _TILE_OPTIONS_ON_A_CPU)
             for work in (partial(_advance, move), _exchange, Landscape.margins_of)
         )
     )

@@ -134,13 +134,12 @@ class PaperLandscape(Landscape):
         _, servers, strip_rows = self.server_wanted.shape
 
         def challenge(place: Int32[Array, ""], so_far: tuple[Array, Array]) -> tuple[Array, Array]:
+            place = jnp.int32(place)
             received = self._wanted(strip, place) * power[:, place, None]
             return jnp.maximum(received, so_far[0]), jnp.where(received > so_far[0], place, so_far[1])
 
         shape = len(strip), strip_rows
-        received, place = jax.lax.fori_loop(
-            jnp.int32(0), jnp.int32(servers), challenge, (jnp.zeros(shape), jnp.zeros(shape, jnp.int32))
-        )
+        received, place = jax.lax.fori_loop(0, servers, challenge, (jnp.zeros(shape), jnp.zeros(shape, jnp.int32)))
         entry = (strip[:, None] * servers + place).astype(jnp.int64) * strip_rows + jnp.arange(strip_rows)
         nuisance = take(self.server_nuisance.ravel(), entry) * jnp.take_along_axis(power, place, axis=1)
         return _Strongest(received, received + nuisance, place)

@@ -12,6 +12,7 @@ _STAGES_SHARE_OF_TIME = 0.15
 _MOST_STAGES_SHARE = 0.5  # where `sweeps` asks for more
 # Summing the margins and exchanging, which every round does, in sweeps over all transmitters.
 _ROUND_OVERHEAD = 1.0
+_CAUTION = 1.2  # with which a round's time is foreseen
 _FEWEST_SWEEPS = 3
 _FEWEST_CYCLES = 2
 # Short, cool cycles gain fastest at first. Then they stall, and take turns with longer and hotter ones.
@@ -103,7 +104,7 @@ class Effort:
     def can_afford(self, sweeps: int, share: float, seconds_left: float) -> bool:
         """Whether there is time for a round of `sweeps`, to fold its replicas into one plan, and to descend."""
         work = sweeps * share + 2 * _ROUND_OVERHEAD + self._fold_work(share)
-        return seconds_left > 1.2 * self._seconds_per_work * work
+        return seconds_left > _CAUTION * self._seconds_per_work * work
 
     def share_done(self, stage: int, cooled: float, cycles: int, seconds_left: float) -> float:
         """Progress from 0 to 1, in proportion to time."""
@@ -118,7 +119,7 @@ class Effort:
     def _sweeps_filling(self, time_limit_s: float, stage: int, cooled: float, seconds_left: float) -> float:
         """The sweeps a stage for which the polish leaves time, but the usual ones if they fit."""
         share = _MOST_STAGES_SHARE if self._schedule.sweeps else _STAGES_SHARE_OF_TIME
-        for_polish_s = self._polish_work(self.cycles) * self._seconds_per_work
+        for_polish_s = _CAUTION * self._polish_work(self.cycles) * self._seconds_per_work
         if self.cycles == math.inf:
             for_polish_s = (1 - share) * time_limit_s
         least_polish_s = self._polish_work(min(self.cycles, _FEWEST_CYCLES)) * self._seconds_per_work

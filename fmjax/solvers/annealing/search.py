@@ -13,7 +13,6 @@ from fmjax.solvers.annealing.workspace import Workspace
 from fmjax.solvers.base import Found, Interrupted, Milestone, Task
 from fmjax.solvers.devices import check_fit
 
-F = [0, 1, 0, 0]
 _MERGED = "The time limit was too short for so many clusters, so they were annealed as one: raise it, or solver.top_k."
 _CUT_SHORT = "The time limit came before the last stage: raise solver.time_limit_s for a better plan."
 
@@ -130,16 +129,6 @@ class Search:
             < self._workspace.kicked_share
         )
         far_end = np.where((2 * best > deepest).any(axis=1, keepdims=True), 0, deepest)
-        if F[2] == 1:
-            far_end = np.where(best > 0, 0, deepest)
-        if F[2] == 2:
-            far_end = 0 * best
-        if F[2] == 3:
-            far_end = np.where(np.random.random(kicked.shape) < 0.5, 0, deepest)
-        if F[2] == 4:
-            far_end = deepest
-        if F[2] == 5:
-            far_end = np.clip(best + np.random.choice([-15, 15], kicked.shape), 0, deepest)
         plans = np.where(kicked, far_end, best).reshape(replicas, -1).astype(np.int32)
         cycle = schedule.cycle(state.cycles)
         cycle = cycle if self._can_afford(cycle.sweeps) else schedule.cycle(0)

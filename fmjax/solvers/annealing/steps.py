@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from functools import reduce
-from operator import or_
+from itertools import product
+from operator import itemgetter, or_
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,10 @@ from fmjax.solvers.annealing.tiles import Tiling, bucket
 Members = Int64[np.ndarray, " members"]  # stations
 
 NOWHERE = -(2**30)  # an index at which nothing is added, even after an offset
+# A CPU core wants a step to stay in its cache; a GPU wants it as wide as the bands allow.
+_CPU_STEP_ENTRIES, _GPU_STEP_ENTRIES = 40_000, 4_000_000
 _DEALT_FILL = 0.92  # that dealing aims at; fuller steps would turn the last stations away
-_LEAST_FILL = 0.88  # of a sweep's steps with tiles; emptier steps are made narrower
+_LEAST_FILL = 0.88  # of a GPU's steps with tiles
 
 
 class Step(NamedTuple):
@@ -32,13 +35,13 @@ class Step(NamedTuple):
 
 
 class Packing:
-    """Every movable station in one step, of about `step_entries` coefficients at most.
+    """Every movable station in one step.
 
     A step's tiles lie side by side in memory, which halves the time of reading them. So there is one packing for all
     stages, and a stage runs the steps that hold its members. The last step is empty.
     """
 
-    def __init__(self, tiling: Tiling, movable: Members, stages: Sequence[Members], step_entries: int) -> None:
+    def __init__(self, tiling: Tiling, movable: Members, stages: Sequence[Members], for_gpu: bool) -> None:
         self.movable, self.sectors = movable, tiling.sectors
         owner, block = tiling.tile_transmitter, tiling.strip_block[tiling.tile_strip]
         self._tiles = np.bincount(owner, minlength=tiling.stations)
@@ -50,28 +53,33 @@ class Packing:
 
         groups = [*stages, np.setdiff1d(movable, np.concatenate([movable[:0], *stages]))]
         # Stations that meet on one strip each need a step of their own, so wider steps would stay part empty.
+        step_entries = _GPU_STEP_ENTRIES if for_gpu else _CPU_STEP_ENTRIES
         width = min(step_entries // tiling.strip_rows, len(owner) / self._crowd(movable))
-        narrowest = bucket(int(self._tiles.max()) + 1, least=4)
-        tried: dict[int, Int32[np.ndarray, " stations"]] = {}
-        while True:
-            self._size_steps(bucket(math.ceil(width), least=narrowest), len(movable))
-            tried[self.step_tiles] = self._deal(groups)
-            length = int(tried[self.step_tiles].max()) + 1
-            is_full = len(owner) >= _LEAST_FILL * length * self.step_tiles
-            if is_full or self.step_tiles == narrowest or length > 2 * self._crowd(movable):
-                break
-            width *= 0.85
-        self._size_steps(min(tried, key=lambda tiles: tiles * (int(tried[tiles].max()) + 1)), len(movable))
-        self._station_step = tried[self.step_tiles]
-        self.length = int(self._station_step.max()) + 1
-        self.fill = len(owner) / (self.length * self.step_tiles)
-        self.steps, self.tile_place = self._tables(tiling, movable)
+        if for_gpu:
+            self._deal_tightly(groups, width)
+        else:  # it skips padding, and a width that the stages have no part in lets a sweep over `top_k` compile once
+            self._deal(groups, width)
+        # Room for most packings of these tiles, for the same reason.
+        count = bucket(math.ceil(1.25 * len(owner) / self.step_tiles), least=16 if for_gpu else 128)
+        count = count if count > self.length else bucket(self.length + 1)
+        self.steps, self.tile_place = self._tables(tiling, movable, count)
 
     def steps_of(self, members: Members) -> Int32[np.ndarray, " some_steps"]:
         """The steps that hold these stations."""
         return np.unique(self._station_step[members])
 
-    def _size_steps(self, step_tiles: int, movable: int) -> None:
+    def _deal_tightly(self, groups: Sequence[Members], widest: float) -> None:
+        """A GPU works through padding. So steps get narrower and, if they stay empty, are shared by all stages."""
+        tried = []
+        for own_groups, narrowing in product((groups, [self.movable]), (1, 0.85, 0.7, 0.55)):
+            self._deal(own_groups, narrowing * widest)
+            if self.fill >= _LEAST_FILL:
+                return
+            tried.append((self.fill, own_groups, narrowing * widest))
+        self._deal(*max(tried, key=itemgetter(0))[1:])
+
+    def _size_steps(self, width: float) -> None:
+        step_tiles, movable = bucket(math.ceil(width), least=bucket(int(self._tiles.max()) + 1, 4)), len(self.movable)
         share = step_tiles / max(self._tiles.sum(), 1)
         self.step_tiles, self.step_movers = step_tiles, min(math.ceil(1.3 * share * movable) + 1, movable)
         contested = max(math.ceil(1.2 * share * self._contested.sum()), int(self._contested.max()))
@@ -84,12 +92,13 @@ class Packing:
         )
         return int((np.arange(1, len(began) + 1) - np.searchsorted(ended, began, side="right")).max(initial=1))
 
-    def _deal(self, groups: Sequence[Members]) -> Int32[np.ndarray, " stations"]:
+    def _deal(self, groups: Sequence[Members], width: float) -> None:
         """Give each member, up the band, the next step that has room and leaves its rows alone.
 
         Dealing them round fills the steps evenly, and keeps the rows of one step in the cache for the next.
         """
-        station_step = np.full(len(self._tiles), -1, np.int32)
+        self._size_steps(width)
+        self._station_step = np.full(len(self._tiles), -1, np.int32)
         needs = np.column_stack([self._tiles, self._contested, self._first_block, self._end_block]).tolist()
         # A set of steps is the bits of an integer: those that may be dealt to, and those that reach each block.
         on_offer, busy, index = 0, [0] * int(self._end_block.max()), -1
@@ -116,14 +125,12 @@ class Packing:
                     free ^= chosen
                 room[index] = [room[index][0] - tiles, room[index][1] - contested, room[index][2] - 1]
                 busy[first:end] = [steps | chosen for steps in busy[first:end]]
-                station_step[member] = index
-        return station_step
+                self._station_step[member] = index
+        self.length = int(self._station_step.max()) + 1
+        self.fill = float(self._tiles.sum() / (self.length * self.step_tiles))
 
-    def _tables(self, tiling: Tiling, movable: Members) -> tuple[Step, Int64[np.ndarray, " tiles"]]:
+    def _tables(self, tiling: Tiling, movable: Members, count: int) -> tuple[Step, Int64[np.ndarray, " tiles"]]:
         """All steps, and where each of the tiling's tiles lies in them."""
-        # Room for most packings of these tiles, so that a sweep over `top_k` compiles once.
-        count = bucket(math.ceil(1.25 * len(tiling.tile_strip) / self.step_tiles), least=16)
-        count = count if count > self.length else bucket(self.length + 1)
         movers, station_slot = np.full((count, self.step_movers), tiling.dummy), np.zeros(tiling.stations, np.int64)
         station_slot[movable] = _ranks(self._station_step[movable], movable)
         movers[self._station_step[movable], station_slot[movable]] = movable

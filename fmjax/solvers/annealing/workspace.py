@@ -25,8 +25,6 @@ from fmjax.solvers.annealing.steps import Members, Packing
 from fmjax.solvers.annealing.tiles import Tiling
 from fmjax.solvers.base import Task
 
-# A CPU core wants a step to stay in its cache; an accelerator wants it as wide as the bands allow.
-_CPU_STEP_ENTRIES, _ACCELERATOR_STEP_ENTRIES = 40_000, 4_000_000
 # A small problem gets more sweeps in each stage, and more cycles of polish: so many, over its coefficients.
 _STAGE_ENTRIES, _POLISH_ENTRIES = 1.5e8, 3e7
 _ENTRIES_A_PATTERN_CELL = 20  # what the search for a pattern takes for each sector and level, in coefficients
@@ -102,7 +100,7 @@ def build_workspace(
     kernels = Kernels() if for_gpu else CpuKernels()
 
     def pack(tiling: Tiling) -> Packing:
-        return Packing(tiling, movable, stages, _ACCELERATOR_STEP_ENTRIES if for_gpu else _CPU_STEP_ENTRIES)
+        return Packing(tiling, movable, stages, for_gpu)
 
     if isinstance(objective, CoverageObjective):
         landscape, packing = build_coverage_landscape(leeway, objective, pack, kernels)

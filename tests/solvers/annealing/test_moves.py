@@ -4,11 +4,19 @@ import numpy as np
 import pytest
 
 from fmjax import CoverageObjective, Limits, PaperObjective, Problem, build_matrices, load_protection
+from fmjax.model.settings import TIE
 from fmjax.solvers.annealing.landscape import Route
 from fmjax.solvers.annealing.workspace import build_workspace
 from tests.borders import random_plan, random_problem, scenario_from
 
 OBJECTIVES = [CoverageObjective(), CoverageObjective(count="people"), PaperObjective(1, 0.01, 1e6)]
+
+
+def holds_by_a_hair(problem, plan):
+    """Whether some row has less to spare than a GPU's float32 needs, and so fails there."""
+    found = problem.reception(plan)
+    loads = np.append(found.point_interference / found.point_wanted, found.pair_interference / found.pair_wanted)
+    return ((loads > TIE - 6e-7) & (loads <= TIE)).any()
 
 
 def whole_route(packing):
@@ -40,7 +48,6 @@ def price_and_move(landscape, whole, levels, targets):
 )
 @pytest.mark.parametrize(("seed", "limits"), [(1, Limits(60, 1)), (2, Limits(60, 1)), (3, Limits(70, 0.503))])
 def test_incremental_changes_are_differences_of_full_bcoo_evaluations(objective, for_gpu, seed, limits):
-    seed += 4 * (for_gpu and seed == 1)  # there one row holds by less than the margin that a GPU keeps spare
     problem = random_problem(seed, limits, home=12, pixels=60, span_khz=900)
     workspace, count = build_workspace(problem, objective, for_gpu=for_gpu), problem.transmitter_count
     whole, servers_changed = whole_route(workspace.packing), 0
@@ -68,7 +75,8 @@ def test_incremental_changes_are_differences_of_full_bcoo_evaluations(objective,
                 for slot, mover in enumerate(movers[movers < count]):
                     plans = np.where(np.arange(count) == mover, limits.levels_db[:, None], plan)
                     change, allowed = full(plans) - before, problem.deepest_level[mover] + 1
-                    assert every[step, slot, :allowed] == pytest.approx(change[:allowed], **close)
+                    sure = [not for_gpu or not holds_by_a_hair(problem, each) for each in plans[:allowed]]
+                    assert every[step, slot, :allowed][sure] == pytest.approx(change[:allowed][sure], **close)
                     assert np.isinf(every[step, slot, allowed:]).all()
                     assert one[step, slot] == pytest.approx(change[targets[mover]], **close)
                     servers = (problem.reception(plans[level]).pair_server for level in (0, allowed - 1))
@@ -138,5 +146,5 @@ def test_a_sweep_moves_each_member_once_and_a_step_touches_no_row_twice(objectiv
     assert sorted(movers[movers < problem.transmitter_count]) == movable.tolist()
     assert all(len(set(strips[strips >= 0])) == np.count_nonzero(strips >= 0) for strips in packing.steps.strip)
     assert (packing.steps.strip[packing.length :] < 0).all()
-    assert len(packing.steps_of(movable[::3])) < packing.length < len(movable)
+    assert len(packing.steps_of(movable[::3])) <= packing.length < len(movable)
     assert set(movable[::3]) <= set(movers[packing.steps_of(movable[::3])].ravel())
