@@ -140,7 +140,8 @@ class Run:
     ) -> Solution:
         self._build()
         if self.owns_fields and not _needs_fields(self.problem, solver, objective, start):
-            points_of_test(self.problem), self.problem.scenario.warnings
+            # The results need these two of the fields, and each is kept once it is made.
+            _ = points_of_test(self.problem), self.problem.scenario.warnings
             self.problem.scenario.fields.discard()
         self._enter("Solving", 0.0)
         hooks = replace(self.hooks, store=store, on_note=self.on_note)

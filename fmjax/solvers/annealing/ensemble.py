@@ -26,7 +26,7 @@ from fmjax.solvers.annealing.replicas import Outcome, Plans, Replicas, best_mix,
 from fmjax.solvers.annealing.rules import Ledger
 from fmjax.solvers.annealing.steps import Members, Packing
 
-_TILE_OPTIONS_ON_A_CPU = {
+_NATIVE_LOOP_OPTIONS = {
     # A step's sums are too short for threads, for trees or for a library's kernels.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
     "xla_cpu_experimental_ynn_fusion_type": "",
@@ -61,12 +61,9 @@ def _advance(move: str, landscape: Landscape, leg: Leg, own: tuple[Chain, Turns]
 @cache
 def round_programs(move: str, mesh: Mesh, batched: bool) -> Programs:
     """Kept, so that the jobs of a sweep compile once."""
-    return Programs(
-        *(
-            over_replicas(work, mesh, batched, _TILE_OPTIONS_ON_A_CPU)
-            for work in (partial(_advance, move), _exchange, Landscape.margins_of)
-        )
-    )
+    more: dict[str, Any] = {} if batched else {"cpu_options": _NATIVE_LOOP_OPTIONS}
+    works = partial(_advance, move), _exchange, Landscape.margins_of
+    return Programs._make(over_replicas(work, mesh, batched, **more) for work in works)
 
 
 class Ensemble(Replicas):
