@@ -62,11 +62,14 @@ def scenario_for(source: str, home: str | None, tables: TableOptions) -> Scenari
     return _shelf.scenario.result()
 
 
-def share_model(problem: Problem) -> None:
-    """Give a problem what the last job has built, where that fits."""
-    if _shelf.problem is not None:
-        problem.share_model(_shelf.problem)
+def as_built(problem: Problem) -> Problem:
+    """The last job's problem if it is the same, and otherwise this one, with as much of that one's model as fits."""
+    if (last := _shelf.problem) is not None:
+        if (last.scenario, last.protection, last.limits) == (problem.scenario, problem.protection, problem.limits):
+            return last
+        problem.share_model(last)
     _shelf.problem = problem
+    return problem
 
 
 def _is_folder(text: str) -> bool:

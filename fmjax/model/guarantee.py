@@ -1,6 +1,7 @@
 """What each home station keeps of its service area and of its audience."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from jaxtyping import Bool, Float64
@@ -8,11 +9,13 @@ from jaxtyping import Bool, Float64
 from fmjax.model.channels import Channel
 from fmjax.model.plan import Plan
 from fmjax.model.problem import Problem
+from fmjax.model.reception import Reception
 from fmjax.model.settings import TIE
 
 Shares = Float64[np.ndarray, "servers pairs"]
 # Shares are sums of rounded fractions, so a station that keeps exactly its due must not fail by the last bit.
 _ROUNDING = 1e-10
+_SHARES_KEPT: WeakKeyDictionary[Reception, dict[bool, np.ndarray]] = WeakKeyDictionary()
 
 
 class Kept(NamedTuple):
@@ -26,18 +29,26 @@ class Kept(NamedTuple):
 def kept_under(problem: Problem, plan: Plan, by_people: bool = False) -> Kept:
     """The shares that the guarantee is about."""
     area, audience = np.ones((2, problem.transmitter_count))
-    if not plan.changed.any() and problem.origin is None:
-        return Kept(area, audience, area.copy())
+    if plan.changed.any() or problem.origin is not None:
+        known = _SHARES_KEPT.setdefault(problem.reception(plan), {})  # the figures and the tables ask in turn
+        if by_people not in known:
+            known[by_people] = _shares_kept(problem, plan, by_people)
+        area, audience = known[by_people].copy()
+    return Kept(area, audience, np.minimum(area, audience) * np.where(plan.changed, visible_share(problem), 1))
+
+
+def _shares_kept(problem: Problem, plan: Plan, by_people: bool) -> Float64[np.ndarray, "2 transmitters"]:
     reception, power, problem = problem.reception(plan), plan.power, problem.tuned(plan)
+    area_and_audience = np.ones((2, problem.transmitter_count))
     covering = np.where(reception.covered, reception.pair_server, -1)
     for index, (channel, (_, pairs)) in enumerate(zip(problem.channels, problem.channel_rows, strict=True)):
         stations = channel.transmitters[channel.servers]
         at_pairs = problem.on_links(power, index, among=channel.servers).at_pairs
         reached = channel.server_wanted * at_pairs * TIE >= reception.min_power
         still = reached, covering[pairs] == stations[:, None]
-        for kept, shares, held in zip((area, audience), stakes(problem, index, by_people), still, strict=True):
+        for kept, shares, held in zip(area_and_audience, stakes(problem, index, by_people), still, strict=True):
             kept[stations] = (1 - (shares * ~held).sum(axis=1)).round(12) + 0.0
-    return Kept(area, audience, np.minimum(area, audience) * np.where(plan.changed, visible_share(problem), 1))
+    return area_and_audience
 
 
 def stakes(problem: Problem, index: int, by_people: bool) -> tuple[Shares, Shares]:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from fmjax.cli.failures import Stopped
-from fmjax.cli.shelf import scenario_for, share_model
+from fmjax.cli.shelf import as_built, scenario_for
 from fmjax.cli.signals import stopping_when_saved
 from fmjax.cli.terminal import note, progress_bar
 from fmjax.cli.verbs import Job
@@ -47,8 +47,7 @@ def read_study(config: StudyConfig, job: Job, limits: Limits, lock: Sequence[str
     if config.protection.polarisation_db and not {"H", "V"} <= set(scenario.polarisation):
         note("protection.polarisation_db has no effect: it needs both H and V in the transmitters' polarisation.")
     sources = {"scenario": config.scenario, "home": scenario.home}
-    problem = Problem(scenario, config.protection, limits)
-    share_model(problem)
+    problem = as_built(Problem(scenario, config.protection, limits))
     run = Run(problem, config.out, config.overwrite, command=job.command, sources=sources, timing=timing, on_note=note)
     run.owns_fields = not job.shares_process
     return run
