@@ -66,17 +66,17 @@ class CpuCoverage(CoverageLandscape):
 
             def price_row(state: tuple[Array, Array]) -> tuple[Array, Array]:
                 rows, ends = state
-                row = jax.lax.population_count(~rows & (rows - 1)).astype(jnp.int32)
+                row = jax.lax.population_count(~rows & (rows - 1)).astype(jnp.int32)  # of the lowest bit
                 coefficient, worth = item(self.coefficients, tile, row), item(self.worth, strip, row)
                 end = self.flip_level(item(margins, strip, row), coefficient, power)
-                return rows & (rows - 1), add_item(
-                    ends, slot * (count + 1) + end, jnp.where(coefficient > 0, -worth, worth)
-                )
+                ends = add_item(ends, slot * (count + 1) + end, jnp.where(coefficient > 0, -worth, worth))
+                return rows & (rows - 1), ends
 
             rows = jax.lax.cond(item(self.has_server, tile), partial(marked, True), partial(marked, False))
             return jax.lax.while_loop(lambda state: state[0] != 0, price_row, (rows, ends))[1]
 
         ends = native_loop(_tiles_in(step), price_tile, jnp.zeros(len(powers) * (count + 1))).reshape(-1, count + 1)
+        # A row that ends before the first level or after the last costs the same at all.
         return self.kernels.running_sum(jnp.where(np.arange(count) < count - 1, ends[:, 1:], 0), reverse=True)
 
     def add_changes(
@@ -114,9 +114,11 @@ def _linear(coefficients: Float32[Array, " rows"], power: Float64[Array, ""] | f
 
 def _when(condition: Bool[Array, ""], change: Callable[[Array], Array], state: Array) -> Array:
     """A loop of one turn or none, since XLA would copy the state for a conditional."""
-    return jax.lax.while_loop(
-        lambda both: both[0], lambda both: (jnp.array(False), change(both[1])), (condition, state)
-    )[1]
+
+    def once(both: tuple[Array, Array]) -> tuple[Array, Array]:
+        return jnp.array(False), change(both[1])  # only a constant lets the compiler see that it is no loop
+
+    return jax.lax.while_loop(lambda both: both[0], once, (condition, state))[1]
 
 
 def _tiles_in(step: Step) -> Index:

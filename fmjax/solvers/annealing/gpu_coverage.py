@@ -56,7 +56,7 @@ class GpuCoverage(CoverageLandscape):
         return Fixed(nearest(whole) + below_floor, nearest((units - whole) * 2.0 ** (bits + 1)), bits)
 
     def fails(self, margins: Fixed) -> Bool[Array, "*rows"]:
-        return margins.coarse + (margins.fine >> margins.bits + 1) < 0
+        return margins.coarse + (margins.fine >> (margins.bits + 1)) < 0
 
     def rounded(self, margins: Fixed) -> Float32[Array, "*rows"]:
         coarse, fine = margins.coarse.astype(jnp.float32), margins.fine.astype(jnp.float32)

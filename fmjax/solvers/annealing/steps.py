@@ -106,7 +106,7 @@ class Packing:
 
         def open_steps(count: int) -> int:
             room.extend([self.step_tiles, self.contested_tiles, self.step_movers] for _ in range(count))
-            return (1 << count) - 1 << len(room) - count
+            return (2**count - 1) << (len(room) - count)
 
         for members in groups:
             full_steps = self._tiles[members].sum() / self.step_tiles
@@ -118,8 +118,8 @@ class Packing:
                 while True:
                     if not free:
                         on_offer |= (free := open_steps(1))
-                    further = free >> index + 1 << index + 1 or free
-                    index = (chosen := further & -further).bit_length() - 1
+                    further = (free & -(2 ** (index + 1))) or free  # past the last one dealt to, or else from the start
+                    index = (chosen := further & -further).bit_length() - 1  # the lowest
                     if room[index][0] >= tiles and room[index][1] >= contested and room[index][2]:
                         break
                     free ^= chosen
