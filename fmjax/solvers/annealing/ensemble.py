@@ -1,8 +1,8 @@
 """Replicas on a tiled landscape. A *round* is an exchange and some sweeps, and the host waits only for its end.
 
 Between rounds a replica is only its levels and, under a budget, what it last found each change to be worth. So a
-checkpoint is small. Margins are summed afresh after each checkpoint, so rounding never accumulates, and a resumed run repeats
-an unbroken one.
+checkpoint is small. Margins are summed afresh after each checkpoint, so rounding never accumulates, and a resumed run
+repeats an unbroken one.
 """
 
 from concurrent.futures import ThreadPoolExecutor
