@@ -1,5 +1,6 @@
 """Streaming a table of fields into arrays grouped by transmitter, with little memory beyond those arrays."""
 
+from collections import deque
 from collections.abc import Iterator
 from contextlib import closing
 from typing import NamedTuple, NoReturn
@@ -120,16 +121,27 @@ def _allocate(stream: TableStream) -> list[np.ndarray]:
 def _fill_as_listed(file: _FieldFile, arrays: list[np.ndarray]) -> tuple[Int64[np.ndarray, " transmitters"], bool]:
     """Count each transmitter's fields, and copy them for as long as they come in the transmitters' order."""
     counts = np.zeros(len(file.transmitter_ids), np.int64)
-    in_order, done, last = True, 0, 0
-    for _, (transmitter, *values) in file:
-        in_order = in_order and transmitter[0] >= last and not (transmitter[1:] < transmitter[:-1]).any()
-        if in_order:
-            counts += np.diff(np.searchsorted(transmitter, np.arange(len(counts) + 1, dtype=transmitter.dtype)))
-            for array, value in zip(arrays, values, strict=False):
-                array[done : done + len(transmitter)] = value
-        else:
-            counts += np.bincount(transmitter, minlength=len(counts))
-        done, last = done + len(transmitter), transmitter[-1]
+    in_order = True
+
+    def placed() -> Iterator[tuple[slice, FieldBatch]]:
+        nonlocal in_order
+        done, last = 0, 0
+        for _, batch in file:
+            transmitter = batch.transmitter
+            in_order = in_order and transmitter[0] >= last and not (transmitter[1:] < transmitter[:-1]).any()
+            if in_order:
+                counts[:] += np.diff(np.searchsorted(transmitter, np.arange(len(counts) + 1, dtype=transmitter.dtype)))
+                yield slice(done, done + len(transmitter)), batch
+            else:
+                counts[:] += np.bincount(transmitter, minlength=len(counts))
+            done, last = done + len(transmitter), transmitter[-1]
+
+    def copy(where: tuple[slice, FieldBatch]) -> None:
+        for array, values in zip(arrays, where[1][1:], strict=False):
+            array[where[0]] = values
+
+    # The first touch of fresh memory can take longer than decoding the file, so it goes on beside that.
+    deque(map_ahead(copy, placed()), maxlen=0)
     return counts, in_order
 
 

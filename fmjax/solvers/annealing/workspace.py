@@ -110,7 +110,7 @@ def build_workspace(
             entries += _ENTRIES_A_PATTERN_CELL * len(movable) * problem.limits.sectors * len(landscape.power)
         # Under limits the stages decide who gets the scarce room, which the polish seldom undoes.
         sweeps = 30 if problem.limits.in_use else int(np.clip(_STAGE_ENTRIES / entries, 10, 30))
-        cycles = int(np.clip(_POLISH_ENTRIES / entries, 10, 30))
+        cycles = int(np.clip(_POLISH_ENTRIES / entries, 8, 30))
     else:
         landscape, packing = build_paper_landscape(leeway, objective, pack, kernels)
         min_power = problem.protection.min_power
