@@ -172,7 +172,7 @@ def main() -> None:
         "--solvers", nargs="+", choices=SOLVERS, default=["clustered_sa", "full_sa", "gradient", "uniform"]
     )
     parser.add_argument("--repeats", type=int, default=3, help="of which the median counts; default: %(default)s")
-    parser.add_argument("--seconds", nargs="+", type=float, default=[10, 20, 45, 120], help="of the race")
+    parser.add_argument("--seconds", nargs="+", type=float, default=[10, 30, 120], help="of the race")
     parser.add_argument("--no-peer", dest="peer", action="store_false", help="skip the peer, and so the race")
     options = parser.parse_args()
     if options.peer and not importlib.util.find_spec("numba"):

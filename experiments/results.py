@@ -1,4 +1,4 @@
-"""Measures all that docs/results.md holds, and prints its tables. It takes about 45 minutes on two cores.
+"""Measures all that docs/results.md holds, and prints its tables. It takes about 35 minutes on two cores.
 
     python experiments/results.py --large PAPER --real SALISH_SEA --release CHECKOUT --out outputs/results
 
@@ -25,8 +25,8 @@ MEASUREMENTS = [
     ("ablations", "ablations", "large", "--seconds 5"),
     ("careful", "ablations", "real", f"--seconds 4 {_TEMPERING}"),
     ("budget", "ablations", "real", f"--seconds 4 --budget 20 {_TEMPERING}"),
-    ("careful-large", "ablations", "large", f"--seconds 20 {_TEMPERING}"),
-    ("budget-large", "ablations", "large", f"--seconds 20 --budget 100 {_TEMPERING}"),
+    ("careful-large", "ablations", "large", f"--seconds 20 --seeds 2 {_TEMPERING}"),
+    ("budget-large", "ablations", "large", f"--seconds 20 --seeds 2 --budget 100 {_TEMPERING}"),
     ("paper", "paper_tables", "large", "--foreign 100 --max-reduction-db 60 --top-k 5 10 20 30 40"),
 ]
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from fmjax.cli.failures import explain
 from fmjax.cli.pipes import outliving_readers
 from fmjax.cli.process import tune_process
-from fmjax.cli.shelf import keeping_scenarios
+from fmjax.cli.shelf import keeping_scenarios, read_ahead
 from fmjax.cli.signals import stopping_at_once
 from fmjax.cli.verbs import VERBS, verb_help
 
@@ -47,6 +47,8 @@ def _run(arguments: list[str]) -> int:
         return int(stop.code or 0)
     try:
         with stopping_at_once(), keeping_scenarios():
+            if not (options.cfg or options.info):
+                read_ahead(options.overrides)
             from fmjax.cli.dispatch import dispatch
 
             return dispatch(verb, options)

@@ -1,27 +1,27 @@
-"""The scenario that a command is working on, with its model, kept from job to job of a sweep."""
+"""The scenario that a command is working on: read while JAX is imported, and kept from job to job of a sweep."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # a verb that reads no scenario need not wait for pandas
     from fmjax.model.problem import Problem
     from fmjax.scenario.scenario import Scenario
+    from fmjax.tables.options import TableOptions
 
 
 @dataclass
 class _Shelf:
     """It holds one scenario, since two may not fit in memory."""
 
-    asked: tuple | None = None
-    scenario: Scenario | None = None
+    asked: tuple | None = None  # the arguments of `load_scenario`
+    scenario: Future[Scenario] | None = None
     problem: Problem | None = None
-
-    def clear(self) -> None:
-        self.asked = self.scenario = self.problem = None
 
 
 _shelf = _Shelf()
@@ -33,15 +33,33 @@ def keeping_scenarios() -> Iterator[None]:
     try:
         yield
     finally:
-        _shelf.clear()
+        _clear()
 
 
-def as_read(load: Callable[..., Scenario], *asked: object) -> Scenario:
-    """`load(*asked)`, unless the last job asked for the same."""
-    if _shelf.scenario is None or _shelf.asked != asked:
-        _shelf.clear()
-        _shelf.scenario, _shelf.asked = load(*asked), asked
-    return _shelf.scenario
+def read_ahead(overrides: Sequence[str]) -> None:
+    """Start on the folder that was typed, in case the composed settings ask for just that. Errors wait until then."""
+    typed = dict(each.partition("=")[::2] for each in overrides)
+    is_plain = not any(key.lstrip("+").startswith(("home", "tables", "hydra/launcher", "experiment")) for key in typed)
+    if is_plain and typed.get("scenario") and _is_folder(typed["scenario"]):
+        from fmjax.runs.inputs import load_scenario
+        from fmjax.tables.options import TableOptions
+
+        pool, _shelf.asked = ThreadPoolExecutor(1), (typed["scenario"], None, TableOptions())
+        _shelf.scenario = pool.submit(load_scenario, *_shelf.asked)
+        pool.shutdown(wait=False)
+
+
+def scenario_for(source: str, home: str | None, tables: TableOptions) -> Scenario:
+    """`load_scenario`, unless the shelf has it."""
+    if _shelf.asked != (source, home, tables):
+        from fmjax.runs.inputs import load_scenario
+
+        _clear()
+        scenario, _shelf.scenario = load_scenario(source, home, tables), Future()
+        _shelf.scenario.set_result(scenario)
+        _shelf.asked = source, home, tables
+    assert _shelf.scenario is not None
+    return _shelf.scenario.result()
 
 
 def as_built(problem: Problem) -> Problem:
@@ -52,3 +70,13 @@ def as_built(problem: Problem) -> Problem:
         problem.share_model(last)
     _shelf.problem = problem
     return problem
+
+
+def _is_folder(text: str) -> bool:
+    with suppress(OSError, ValueError):
+        return Path(text).is_dir()
+    return False
+
+
+def _clear() -> None:
+    _shelf.asked = _shelf.scenario = _shelf.problem = None

@@ -141,7 +141,7 @@ def _fill_as_listed(file: _FieldFile, arrays: list[np.ndarray]) -> tuple[Int64[n
             array[where[0]] = values
 
     # The first touch of fresh memory can take longer than decoding the file, so it goes on beside that.
-    deque(map_ahead(copy, placed()), maxlen=0)
+    deque(map_ahead(copy, placed(), workers=1), maxlen=0)
     return counts, in_order
 
 

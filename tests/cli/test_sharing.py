@@ -59,6 +59,14 @@ def test_the_next_command_reads_afresh(calls):
     assert main(["solve", "scenario=a", *QUICK, "out=again"]) == 2
 
 
+def test_what_was_read_ahead_is_not_used_when_a_preset_asks_for_another_home():
+    home, other = pd.read_csv("a/transmitters.csv")["country"].unique()[:2]
+    Path("presets").mkdir()
+    Path("presets/turned.yaml").write_text(f"defaults: [solve, _self_]\nhome: {other}\n", encoding="utf-8")
+    assert main(["solve", "-cd", "presets", "-cn", "turned", "scenario=a", *QUICK, "out=run"]) == 0
+    assert figures("run")[0]["home"] == other != home
+
+
 def test_each_job_gets_one_card_and_its_part_of_the_memory(tmp_path, monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4, 6")
     cards = Cards(visible_cards(), 3, str(tmp_path))

@@ -7,13 +7,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from fmjax.cli.failures import Stopped
-from fmjax.cli.shelf import as_built, as_read
+from fmjax.cli.shelf import as_built, scenario_for
 from fmjax.cli.signals import stopping_when_saved
 from fmjax.cli.terminal import note, progress_bar
 from fmjax.cli.verbs import Job
 from fmjax.model.problem import Problem
 from fmjax.model.settings import Limits, Protection
-from fmjax.runs.inputs import load_scenario, with_locks
+from fmjax.runs.inputs import with_locks
 from fmjax.runs.run import Run
 from fmjax.solvers.base import Hooks, Interrupted
 from fmjax.tables.doubts import routine
@@ -36,7 +36,7 @@ def read_study(config: StudyConfig, job: Job, limits: Limits, lock: Sequence[str
     """Read the scenario, say what it holds, and prepare a run on it."""
     began = time.perf_counter()
     with progress_bar("Reading the scenario"):
-        scenario = with_locks(as_read(load_scenario, config.scenario, config.home, config.tables), lock)
+        scenario = with_locks(scenario_for(config.scenario, config.home, config.tables), lock)
     timing = {"reading_s": time.perf_counter() - began}
     print(
         f"{scenario.name}: {len(scenario.transmitters):,} transmitters ({scenario.controllable.sum():,} controllable, "
