@@ -13,6 +13,7 @@ _MOST_STAGES_SHARE = 0.5  # where `sweeps` asks for more
 # Summing the margins and exchanging, which every round does, in sweeps over all transmitters.
 _ROUND_OVERHEAD = 1.0
 _CAUTION = 1.2  # with which a round's time is foreseen
+_SCORING_WORK, _MOST_SCORING_SHARE = 5.0, 0.04
 _FEWEST_SWEEPS = 3
 _FEWEST_CYCLES = 2
 # Short, cool cycles gain fastest at first. Then they stall, and take turns with longer and hotter ones.
@@ -89,6 +90,11 @@ class Effort:
         """Learn the machine's pace from one round."""
         pace = seconds / (sweeps * share + overheads * _ROUND_OVERHEAD)
         self._seconds_per_work = 0.7 * self._seconds_per_work + 0.3 * pace if self._seconds_per_work else pace
+
+    @property
+    def scoring_s(self) -> float:
+        """Kept back from a time limit for checking and scoring the plan, which grow with the problem as sweeps do."""
+        return min(_SCORING_WORK * self._seconds_per_work, _MOST_SCORING_SHARE * (self._time_limit_s or 0))
 
     def sweeps_left(self, stage: int, cooled: float, done: int, seconds_left: float) -> int:
         """How many more sweeps this stage gets: at least one, to end on."""

@@ -103,7 +103,7 @@ class Search:
         state, schedule, ensemble = self._state, self._schedule, self._ensemble
         ensemble.restrict(self._stages[state.stage].members)
         while state.cooled < 1:
-            left = self._effort.sweeps_left(state.stage, state.cooled, state.stage_sweeps, self._task.seconds_left)
+            left = self._effort.sweeps_left(state.stage, state.cooled, state.stage_sweeps, self._seconds_left)
             sweeps = min(int(self._effort.round_sweeps[state.stage]), left)
             stride = (1 - state.cooled) / left
             cooled = 1.0 if sweeps == left else state.cooled + sweeps * stride
@@ -170,8 +170,12 @@ class Search:
         tally.bands_swapped += outcome.bands_swapped
         return outcome
 
+    @property
+    def _seconds_left(self) -> float:
+        return self._task.seconds_left - self._effort.scoring_s
+
     def _can_afford(self, sweeps: int) -> bool:
-        return self._effort.can_afford(sweeps, self._shares[self._state.stage], self._task.seconds_left)
+        return self._effort.can_afford(sweeps, self._shares[self._state.stage], self._seconds_left)
 
     def _note_progress(self) -> None:
         """Show progress, but add to the history only when the best plan has changed."""

@@ -23,6 +23,9 @@ from fmjax.solvers.devices import default_replicas, on_cpu
 _CYCLE_SWEEPS = 5
 # A Metropolis move tries one level where a heat-bath move prices all, so it needs more sweeps.
 _METROPOLIS_EFFORT = 5
+_REFINEMENT = "refinement"
+# Clusters are annealed while the stations in none stand still. The more those are, the worse the polish starts.
+_CYCLES_TO_CATCH_UP = 4
 
 
 class Annealing(Solver):
@@ -88,6 +91,7 @@ class Annealing(Solver):
     def _schedule(self, workspace: Workspace, stages: list[Stage]) -> Schedule:
         t_start = self.t_start or max(workspace.hot, self.t_end or 0)
         effort = _METROPOLIS_EFFORT if self.move == "metropolis" else 1
+        left_out = sum(len(members) for name, members in stages if name == _REFINEMENT) / len(workspace.movable)
         return Schedule(
             stages=stages,
             replicas=self.replicas or default_replicas(workspace.shared_bytes, workspace.replica_bytes),
@@ -100,7 +104,7 @@ class Annealing(Solver):
             polish=self.polish,
             polish_cycles=self.polish_cycles or (None if workspace.kicked_share else workspace.cycles),
             usual_sweeps=effort * workspace.sweeps,
-            usual_cycles=workspace.cycles,
+            usual_cycles=workspace.cycles + int(_CYCLES_TO_CATCH_UP * left_out),
             cycle_sweeps=effort * _CYCLE_SWEEPS,
         )
 
@@ -115,7 +119,7 @@ class ClusteredAnnealing(Annealing):
         clusters = [
             Stage(f"cluster {number}", members[movable[members]]) for number, members in enumerate(ranking.clusters, 1)
         ]
-        return [*clusters, Stage("refinement", np.flatnonzero(movable & (ranking.occurrences == 0)))]
+        return [*clusters, Stage(_REFINEMENT, np.flatnonzero(movable & (ranking.occurrences == 0)))]
 
 
 class FullAnnealing(Annealing):
