@@ -1,3 +1,4 @@
+import copy
 import dataclasses
 import pkgutil
 import re
@@ -194,7 +195,7 @@ def test_bad_settings_are_explained_and_change_nothing(quick, snapshot, key, tol
 
 def test_a_fault_found_while_solving_leaves_no_folder(quick, scenario, monkeypatch):
     unpeopled = dataclasses.replace(scenario, pixels=scenario.pixels.drop(columns="population"))
-    monkeypatch.setattr("fmjax.runs.inputs.load_scenario", lambda *_: unpeopled)
+    monkeypatch.setattr("fmjax.runs.inputs.load_scenario", lambda *_: copy.deepcopy(unpeopled))
     assert quick("objective.count=people", "out=deep/run").status == 2
     assert not Path("deep").exists()
 
