@@ -6,7 +6,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from jaxtyping import Bool, Float64
 
-from fmjax.model.channels import Channel
 from fmjax.model.plan import Plan
 from fmjax.model.problem import Problem
 from fmjax.model.reception import Reception
@@ -57,7 +56,7 @@ def stakes(problem: Problem, index: int, by_people: bool) -> tuple[Shares, Share
     weight, pixels = np.ones(len(channel.pair_pixel)), problem.scenario.pixels
     if by_people and "population" in pixels:
         weight = pixels["population"].to_numpy(float)[channel.pair_pixel]
-    return _shares(_service_areas(problem, channel), weight), _shares(problem.audiences(index), weight)
+    return _shares(problem.service_areas(channel), weight), _shares(problem.audiences(index), weight)
 
 
 def allowed_loss(keep_share: float, visible: Float64[np.ndarray, " stations"]) -> Float64[np.ndarray, " stations"]:
@@ -70,10 +69,6 @@ def allowed_loss(keep_share: float, visible: Float64[np.ndarray, " stations"]) -
 def visible_share(problem: Problem) -> Float64[np.ndarray, " transmitters"]:
     """The most that a changed station can be said to keep: its `seen_share`, or 0 if it reaches no home pixel."""
     return problem.scenario.seen_share * (problem.area_pixels > 0)
-
-
-def _service_areas(problem: Problem, channel: Channel) -> Bool[np.ndarray, "servers pairs"]:
-    return channel.server_wanted * TIE >= problem.protection.min_power
 
 
 def _shares(members: Bool[np.ndarray, "servers pairs"], weight: Float64[np.ndarray, " pairs"]) -> Shares:

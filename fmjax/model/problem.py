@@ -167,13 +167,16 @@ class Problem:
             return self.today.covered
         return np.concatenate([self.audiences(index).any(axis=0) for index in range(len(self.channels))])
 
+    def service_areas(self, channel: Channel) -> Bool[np.ndarray, "servers pairs"]:
+        """Which of a channel's pairs each of its stations reaches today."""
+        return channel.server_wanted * TIE >= self.protection.min_power
+
     @cached_property
     def area_pixels(self) -> Int64[np.ndarray, " transmitters"]:
         """The size of each home station's service area."""
         pixels = np.zeros(self.transmitter_count, np.int64)
         for channel in self.channels:
-            reached = channel.server_wanted * TIE >= self.protection.min_power
-            pixels[channel.transmitters[channel.servers]] = np.count_nonzero(reached, axis=1)
+            pixels[channel.transmitters[channel.servers]] = np.count_nonzero(self.service_areas(channel), axis=1)
         return pixels
 
     @cached_property

@@ -70,8 +70,7 @@ def points_of_test(problem: Problem) -> TestPoints:
         places, place = np.unique(pixel, return_inverse=True)  # in order, which makes the searches quick
         given = [levels for levels in (fields.field_dbuvm, fields.field_tropo_dbuvm) if levels is not None]
         powers, places = np.zeros((2, problem.transmitter_count, len(pixel))), places.astype(fields.pixel.dtype)
-
-        def look_up(transmitter: int) -> None:
+        for transmitter in range(problem.transmitter_count):
             own = fields.of(transmitter)
             if own.stop > own.start:
                 entry = fields.pixel[own].searchsorted(places)
@@ -79,9 +78,6 @@ def points_of_test(problem: Problem) -> TestPoints:
                 for table, levels in zip(powers, given, strict=False):
                     level_dbuvm = levels[own].take(entry, mode="clip").astype(float, copy=False)
                     table[transmitter] = (np.fmax(np.exp(level_dbuvm * _NEPERS_PER_DB), 0) * heard)[place]
-
-        for transmitter in range(problem.transmitter_count):
-            look_up(transmitter)
         _TEST_POINTS[problem] = TestPoints(service, pixel, *powers)
     return _TEST_POINTS[problem]
 

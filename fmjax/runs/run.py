@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -172,8 +172,10 @@ class Run:
                 write_json(staging / SUMMARY, result.summary | {"timing": self.timing})
                 before_publishing()
             self._note_edits(folder)
-        with self._timed("reporting_s") if not folder else nullcontext():
-            result.summary["timing"] = self.timing
+        else:
+            with self._timed("reporting_s"):
+                _ = result.summary
+        result.summary["timing"] = self.timing
         return result
 
     def _note_edits(self, folder: RunFolder) -> None:
